@@ -27,7 +27,7 @@ def truth():
 
 def quick(calls, **options):
     with pytest.warns(bg.ConvergenceWarning, match="has not converged"):
-        warnings.filterwarnings("ignore", "In the warm-up|The shape changes|.*taken for the artifact")
+        warnings.filterwarnings("ignore", "In the warm-up|The shape changes")
         return bg.shapes.fit(calls, **QUICK | options)
 
 

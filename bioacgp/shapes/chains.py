@@ -41,7 +41,7 @@ class Chains:
     rng: np.random.Generator
     workers: Workers
     tick: Callable[[], object]  # called after each sweep of each chain
-    step: Callable[..., tuple[State, Info]] = field(init=False)  # of a key, a state and a step size
+    step: Callable[..., tuple[State, Info]] = field(init=False)  # of a chain, key, state and step size
     learn: Callable[[], None] = field(init=False)  # brings `step` up to date with the draws
     history: list[list[State]] = field(default_factory=list)  # a state of each chain at each kept sweep
     rescued: set[int] = field(default_factory=set)
@@ -68,7 +68,9 @@ class Chains:
             kept, infos = [], []
             for number, seed in enumerate(seeds[chain], self.sweeps + 1):
                 key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-                self.states[chain], info = self.workers.step(self.step, key, self.states[chain], sizes[chain])
+                self.states[chain], info = self.workers.step(
+                    self.step, chain, key, self.states[chain], sizes[chain]
+                )
                 sizes[chain] *= np.exp(gain * (float(info.chance) - 0.7))
                 infos.append(jax.tree.map(np.array, info))
                 if number % self.stride == 0:
@@ -83,11 +85,14 @@ class Chains:
 
     def rescue(self, scores: Array) -> None:
         """Move chains that score far below the best one to where it is. `scores` is (chain, sweep)."""
-        means, errors = scores.mean(axis=1), scores.std(axis=1) / np.sqrt(scores.shape[1])
-        if scores.shape[1] < 4:  # too few to tell a gap from noise
-            return
-        best = int(means.argmax())
-        for chain in np.flatnonzero(means[best] - means > HOPELESS + 2 * np.hypot(errors, errors[best])):
+        if scores.shape[1] >= 4:  # enough to tell a gap from noise
+            errors = np.std(scores, axis=1) / np.sqrt(scores.shape[1])
+            self.follow_best(np.mean(scores, axis=1), errors)
+
+    def follow_best(self, heights: np.ndarray, errors: np.ndarray) -> None:
+        """The same, given each chain's height in nats and its standard error."""
+        best = int(heights.argmax())
+        for chain in np.flatnonzero(heights[best] - heights > HOPELESS + 2 * np.hypot(errors, errors[best])):
             self.states[chain] = self.states[best]
             self.rescued.add(int(chain))
 
@@ -122,7 +127,7 @@ def use_memory(chains: Chains, heat: float = 1.0) -> None:
     latest = chains.states if heat < 1 else [state for row in chains.history[-15::5] for state in row]
     draws = chains.recent() if chains.history else stack(latest)
     memory = remember(chains.rng, draws, latest, chains.data, chains.model, heat)
-    chains.step = lambda key, state, size: sweep(key, state, chains.data, chains.model, memory, size)
+    chains.step = lambda _, key, state, size: sweep(key, state, chains.data, chains.model, memory, size)
 
 
 def left_over(state: State, data: Data, model: Model) -> list[np.ndarray]:

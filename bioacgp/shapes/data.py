@@ -89,7 +89,7 @@ class Data(NamedTuple):
     missing: Array  # (N, M): each call's missing cells, as indices into T * H; then T * H
     cosines: Array  # (N, T, T): each call's cosine basis, with a row for each wave
     step: Array  # seconds
-    longest_period: Array  # seconds: twice the median length
+    duration: Array  # seconds: of the median call
     log_hz: Array  # (H,)
     rotation: Array  # (H, H): from bands to channels
     back: Array  # its inverse
@@ -165,8 +165,8 @@ def pack(
         cosines[i, : len(array), : len(array)] = dct(np.eye(len(array)), norm="ortho", axis=0)
     real = np.flatnonzero(np.arange(length) < frames[:, None])
     real = np.pad(real, (0, rows - len(real)), constant_values=calls * length)
-    period = 2 * step * np.median(frames[frames > 0] - 1)
-    parts = (y, frames, real, missing, cosines, np.float64(step), period, log_hz)
+    duration = step * np.median(frames[frames > 0] - 1)
+    parts = (y, frames, real, missing, cosines, np.float64(step), duration, log_hz)
     return Data(*map(jnp.asarray, parts), **channels(log_hz, phi_h, spread))
 
 

@@ -117,13 +117,7 @@ def _collect(calls: Calls, samples: list[Sample], model: Model, plan: Plan) -> t
     return whole[drawn], whole[[name for name in whole if name not in drawn]]
 
 # %% ../../nbs/shapes/fitting.ipynb #71b56fc7
-def _taken_for_artifact(posterior: xr.Dataset, duration: xr.DataArray) -> list[str]:
-    """The groups in which a strong artifact often fails to repeat twice within a call."""
-    suspect = (posterior["lambda"] < 0.98) & (2 * posterior["gamma"] > duration)
-    return posterior["group"].values[suspect.mean(("chain", "draw")).values > 0.2].tolist()
-
-
-def _doubts(samples: list[Sample], posterior: xr.Dataset, duration: xr.DataArray, plan: Plan) -> list[str]:
+def _doubts(samples: list[Sample], posterior: xr.Dataset, plan: Plan) -> list[str]:
     """Reasons for care that R-hat cannot give."""
     groups, decays = posterior["group"].values, posterior["phi_d"].median(("chain", "draw")).values
     moved = [
@@ -139,17 +133,11 @@ def _doubts(samples: list[Sample], posterior: xr.Dataset, duration: xr.DataArray
             f"{listing(moved)}. The fewer chains found that alignment unaided, the likelier it is that a "
             "better one exists. Compare with another seed."
         )
-    if rough:
+    if rough and plan.residual == "smooth":
         doubts.append(
             f"The shape changes faster than its knots in {listing(rough)}. Its finest detail is lost and the "
             "best alignment may have been missed, so do not rely on sigma2, lambda, rho, phi_h or phi_d "
-            "there, even if the chains agree. A smaller time step may help."
-        )
-    if taken := _taken_for_artifact(posterior, duration):
-        doubts.append(
-            f"In {listing(taken)}, part of the call may have been taken for the artifact, and left out of "
-            "the typical call. This happens when calls are very alike in length. Fit again in Python with "
-            "`model=shapes.Model(artifact=False)`."
+            "there, even if the chains agree. Try a smaller time step, or `residual='white'`."
         )
     return doubts
 
@@ -186,7 +174,7 @@ def fit(
     jobs = [Job(name, [arrays[row] for row in rows], model) for name, rows in by_group(calls).items()]
     samples = sample(jobs, calls.step, calls.frequencies, shape_times(calls), plan, progress)
     posterior, estimates = _collect(calls, samples, model, plan)
-    doubts = _doubts(samples, posterior, estimates["duration"], plan)
+    doubts = _doubts(samples, posterior, plan)
     settings = asdict(plan) | {"model": model._asdict(), "notes": notes + doubts}
     settings = jax.tree.map(lambda value: value.item() if isinstance(value, np.generic) else value, settings)
     result = ShapeFit(calls, posterior, estimates, settings | {"seconds": time.perf_counter() - began})

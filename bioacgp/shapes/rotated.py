@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['cholesky', 'lower_solve', 'channel_covariance', 'artifact_rows', 'toeplitz', 'basis', 'spline', 'shape_rows',
-           'transform', 'real_rows', 'statistics', 'factor', 'evidence', 'inverse', 'draw_normal', 'log_likelihood']
+           'transform', 'real_rows', 'moments', 'statistics', 'factor', 'evidence', 'inverse', 'precisions',
+           'draw_normal', 'log_likelihood']
 
 # %% ../../nbs/shapes/rotated.ipynb #8c8ccaed
 from functools import partial
@@ -73,11 +74,15 @@ def real_rows(part: Array, data: Data) -> Array:
     return part.reshape(-1, part.shape[-1]).at[data.rows].get(mode="fill", fill_value=0)
 
 
+def moments(design: Array, z: Array, weights: Array) -> tuple[Array, Array]:
+    """Each channel's G and b. `design` is (row, D); `z` and `weights` are (row, channel)."""
+    return each(lambda w: (design.T * w) @ design, weights.T), (weights * z).T @ design
+
+
 def statistics(times: Array, z: Array, weights: Array, data: Data, knots: int) -> tuple[Array, Array]:
     """Each channel's G and b, for the knots followed by the artifact's frames: (H, D, D) and (H, D)."""
     design = jnp.concatenate([data.cosines @ basis(times, knots), data.cosines], axis=-1)
-    b, z, w = (real_rows(part, data) for part in (design, z, weights))
-    return each(lambda w: (b.T * w) @ b, w.T), (w * z).T @ b
+    return moments(*(real_rows(part, data) for part in (design, z, weights)))
 
 
 def factor(matrix: Array, vector: Array) -> tuple[Array, Array, Array]:
@@ -96,6 +101,11 @@ def inverse(matrix: Array) -> Array:
     """The inverse of a positive definite matrix."""
     half = lower_solve(cholesky(matrix), jnp.eye(len(matrix)))
     return half.T @ half
+
+
+def precisions(rows: Array) -> Array:
+    """Each channel's inverse covariance, from the covariances' first rows."""
+    return each(lambda row: inverse(toeplitz(row)), rows)
 
 
 def draw_normal(precision: Array, linear: Array, noise: Array) -> Array:

@@ -24,7 +24,7 @@ from ..io.findings import listing
 from . import readout
 from .chains import FEWEST_KNOTS, STAGES, begin, first_knots, warm_up
 from .data import Cells, Data, Sizes, common_sizes, pack, sizes_of, spread_of
-from .handover import hand_over, roomy
+from .handover import focusing_moves, hand_over, roomy
 from .model import Model, State
 
 # %% ../../nbs/shapes/sampler.ipynb #1d53948a
@@ -80,6 +80,7 @@ class Plan:
             "least_stretch": (0.1, 1),
             "most_bend": (0, 2.3),
             "longest_range": (1, 1e4),
+            "longest_period": (0, 2),
         }
         return found + [
             f"The model's `{name}` must lie between {low:g} and {high:g}, not {getattr(model, name)!r}."
@@ -162,13 +163,14 @@ def sample(
         chains = begin(data, roomy(model) if exact else model, knots, plan.chains, rng, workers, bar.tick)
         warm_up(chains, plan.warmup, refine=plan.knots is None, smooth=smooth)
         if exact:
+            bar.extend(plan.chains * focusing_moves(chains, smooth, plan.warmup // 2))
             hand_over(chains, job.arrays, job.frames, model, smooth, plan.likelihood, plan.warmup // 2)
         chains.forget()
         more = plan.draws
         while True:
             chains.advance(more, most_kept=3 * plan.draws)
             draws = chains.draws(plan.draws)
-            shape = readout.typical_calls(rng, draws, chains.data, model, shares).astype(np.float32)
+            shape = readout.typical_calls(rng, draws, chains.data, model, shares, smooth).astype(np.float32)
             shared = np.stack([*readout.parameters(draws, chains.data, model)[0].values()], axis=-1)
             watched = np.concatenate([shared, shape.reshape(*shape.shape[:2], -1)], axis=-1)
             r_hat, ess = diagnostics.r_hat(watched), diagnostics.ess(watched)

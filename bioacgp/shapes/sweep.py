@@ -21,7 +21,7 @@ from ..sampling import Student, fit_student
 from . import alignment, gliding, hyper, residuals
 from .data import Data, completed, exists
 from .model import Model, State, decay_limits, shared_times, to_shared, to_warps, variances
-from .rotated import draw_normal, inverse, shape_rows, statistics, toeplitz, transform
+from .rotated import draw_normal, precisions, shape_rows, statistics, transform
 
 # %% ../../nbs/shapes/sweep.ipynb #0c45c3d4
 class Memory(NamedTuple):
@@ -57,13 +57,12 @@ def remember(
     theta, x, residual = (rng.normal(part[picks], blur) for part in (draws.theta, draws.x, draws.residual))
     doubt = real * expit(x).var(axis=0).sum(axis=1)
     likelihood, prior = np.mean([gliding.curvature(state, data, model) for state in latest], axis=0)
-    values, axes = np.linalg.eigh(heat * likelihood + prior)
     memory = {
         "theta": theta,
         "x": x,
         "residual": residual,
         "chances": (real / real.sum() + doubt / doubt.sum()) / 2,
-        "root": axes / np.sqrt(np.maximum(values, 0.25)),
+        "root": gliding.root_of(heat * likelihood + prior),
         "heat": np.float64(heat),
         "visits": np.int64(
             min(real.sum(), 32) if searching else min((real.sum() + 1) // 2, 12 + real.sum() // 10)
@@ -125,7 +124,7 @@ def sweep(
         keys[1], state, hyper.without_shape(view, rows), data, model, memory.theta, memory.periods
     )
 
-    prior = each(lambda row: inverse(toeplitz(row)), rows)
+    prior = precisions(rows)
     z -= data.cosines @ state.artifact.T
     state, template, chance = gliding.glide(
         keys[8], state, z, weights, prior, data, model, memory.root, size, memory.heat
