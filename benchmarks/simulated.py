@@ -110,11 +110,12 @@ def speed() -> None:
 @main.command()
 @click.option("--residual", default="smooth")
 @click.option("--phi-d", default=206.0)
-def hundred(residual: str, phi_d: float) -> None:
+@click.option("--max-draws", type=int)
+def hundred(residual: str, phi_d: float, max_draws: int | None) -> None:
     """Fit 100 calls of 20 frames, whose warps lie within the default prior."""
     shared = PAPER_TRUTH._replace(phi_d=phi_d)
     truth = bg.shapes.simulate([20] * 100, shared=shared, most_bend=0.75, bend=0)
-    fit = bg.shapes.fit(truth.calls, residual=residual)
+    fit = bg.shapes.fit(truth.calls, residual=residual, max_draws=max_draws)
     print(fit.summary().round(3).to_string(), fit.describe().round(3).to_string(), *fit.notes, sep="\n")
     print(
         f"{fit.settings['seconds'] / 60:.1f} minutes,",
