@@ -6,14 +6,15 @@
 __all__ = []
 
 # %% ../nbs/package.ipynb #a44bb579
-from importlib import import_module
-from typing import Any
+from .lazy import namespace
 
 # %% ../nbs/package.ipynb #71b19a1e
 __version__ = "0.1.0"
 _MODULES = (
+    "ascr",
     "datasets",
     "diagnostics",
+    "geo",
     "io",
     "kernels",
     "nngp",
@@ -32,15 +33,4 @@ _NAMES = {
     "ConvergenceWarning": "errors",
     "load": "loading",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"bioacgp.{name}")
-    if name in _NAMES:
-        return getattr(import_module(f"bioacgp.{_NAMES[name]}"), name)
-    raise AttributeError(f"module 'bioacgp' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted([*_MODULES, *_NAMES, "__version__"])
+__getattr__, __dir__ = namespace("bioacgp", _NAMES, _MODULES)

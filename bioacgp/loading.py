@@ -14,7 +14,8 @@ from .errors import InputError
 from .results import read_fit
 
 # %% ../nbs/loading.ipynb #65739ca4
-_MODELS = {"shapes": ("bioacgp.shapes.result", "ShapeFit")}  # each class has `restore`
+# Each class has `restore`.
+_MODELS = {"shapes": ("bioacgp.shapes.result", "ShapeFit"), "ascr": ("bioacgp.ascr.result", "DensityFit")}
 
 
 def load(path: str | Path) -> Any:

@@ -15,9 +15,20 @@ MODELS = {"shapes", "ascr", "dcov", "esag", "gplag"}
 LAYERS = [
     {"cli", "report", "widgets", "datasets", "loading", "__main__"},
     MODELS,
-    {"kernels", "warping", "nngp", "sampling", "scoring", "geo", "results", "diagnostics", "parallel"},
+    {
+        "kernels",
+        "warping",
+        "nngp",
+        "sampling",
+        "scoring",
+        "geo",
+        "results",
+        "diagnostics",
+        "parallel",
+        "plotting",
+    },
     {"io"},
-    {"errors", "settings"},
+    {"errors", "settings", "lazy"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "_modidx.py"})

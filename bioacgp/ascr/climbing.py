@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .likelihood import Height, Objective
+from .likelihood import Objective
 from .model import Floats
 
 # %% ../../nbs/ascr/climbing.ipynb #d72d7526
@@ -42,7 +42,7 @@ def climb(
         step = np.linalg.solve(curvature, here.gradient)
         gain, long = step @ here.gradient, np.abs(step).max() > LONGEST
         if gain < within**2 and not long:
-            return Summit(theta + step, here.value + gain / 2, curvature, True, objective)
+            return Summit(theta + step, float(here.value + gain / 2), curvature, True, objective)
         step *= min(1, LONGEST / np.abs(step).max())
         for _ in range(10):
             there = objective(theta + step)

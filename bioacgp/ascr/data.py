@@ -10,8 +10,9 @@ __all__ = ['EVERYWHERE', 'Region', 'rows_at', 'centres', 'Data', 'plain', 'ring'
 from typing import NamedTuple
 
 import numpy as np
-from .model import Floats, Ints
 from numpy.typing import NDArray
+
+from .model import Floats, Ints
 
 # %% ../../nbs/ascr/data.ipynb #a638b199
 class Region(NamedTuple):

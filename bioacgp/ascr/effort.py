@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from ..geo import Origin, middle, project
-from ..io.columns import PLACES, needed_column, numbers, places, split_unit, usual_column
-from ..io.detections import MIC, SURVEY, Table, mic_key
 
 from .model import Floats
 from ..errors import InputError
+from ..geo import Origin, middle, project
+from ..io.columns import PLACES, needed_column, numbers, places, split_unit, usual_column
+from ..io.detections import MIC, SURVEY, Table, mic_key
 from ..io.findings import Findings, listing
 from ..io.tables import cell_text, name_key, read_cells
 
@@ -78,7 +78,8 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
         mics[["x", "y"]] = project(xy, origin)
         if (width := np.ptp(mics[["x", "y"]].to_numpy(), axis=0).max()) > 3e5:
             raise InputError(
-                f"{name}: as degrees, the microphones span {width / 1000:,.0f} km. If they are metres, name the columns x and y."
+                f"{name}: as degrees, the microphones span {width / 1000:,.0f} km. If they are metres, name "
+                "the columns x and y."
             )
     return mics, origin
 
@@ -156,6 +157,7 @@ def read_rates(source: Any, found: Findings) -> Floats | None:
         raise InputError(f"{name}: call rates must be numbers, none negative and not all zero.")
     if len(rates) == 1:
         found.doubts.append(
-            "There is one call rate, so the interval for animals takes it for exact. Give a rate for each animal that was followed."
+            "There is one call rate, so the interval for animals takes it for exact. Give a rate for each "
+            "animal that was followed."
         )
     return rates

@@ -106,7 +106,7 @@ def _sweeps(
     thin: int,
     keys: Ints,
 ) -> None:
-    """Move `chains` (chain, detection, mic), which hold each detection's call, and record the calls' `keys`."""
+    """Move `chains` (chain, detection, mic), which hold each detection's call, and record `keys`."""
     mic, memory = setting.data.mic, {0: 0.0}
     one, two = np.empty(chains.shape[2], np.int64), np.empty(chains.shape[2], np.int64)
 

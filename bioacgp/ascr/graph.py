@@ -7,10 +7,11 @@ __all__ = ['SLACK', 'edges', 'adjacency', 'partition', 'simple_matching']
 
 # %% ../../nbs/ascr/graph.ipynb #4251f15c
 import numpy as np
-from .data import Data, spacing
-from .model import Ints
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+
+from .data import Data, spacing
+from .model import Ints
 
 # %% ../../nbs/ascr/graph.ipynb #d10eddc0
 SLACK = 5 * 2**0.5  # times sigma_time

@@ -10,14 +10,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from .solving import Solution, Solver
-from scipy.linalg import eigh
+from scipy.linalg import eigh, pinvh
 
 from .data import Data, as_calls, sizes
 from .graph import simple_matching
 from .likelihood import Problem, expected_calls, ground
 from .model import Floats, Ints
 from .simulation import draw
+from .solving import Solution, Solver
 
 # %% ../../nbs/ascr/intervals.ipynb #210fe46f
 def again(
@@ -45,7 +45,7 @@ def replicator(
         solver = Solver(
             solution.method, rng, labels if slack is None else simple_matching(data, slack), precision=0.2
         )
-        solver.curvature = np.linalg.inv((solution.covariance + solution.covariance.T) / 2)
+        solver.curvature = pinvh((solution.covariance + solution.covariance.T) / 2)
         found = solver(replace(solution.problem, data=data, mapper=map), solution.theta, brief=True)
         return found.theta if found.converged else None
 

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from ..geo import Origin, project
-from ..io.columns import PLACES, needed_column, numbers, places, split_unit
-from ..io.polygons import is_geojson, read_polygons
 from scipy.spatial import KDTree
 
 from .data import Region
 from .likelihood import FARTHEST
 from .model import Floats
 from ..errors import InputError
+from ..geo import Origin, project
+from ..io.columns import PLACES, needed_column, numbers, places, split_unit
 from ..io.findings import Findings, listing
+from ..io.polygons import is_geojson, read_polygons
 from ..io.tables import MISSING, read_cells
 from ..io.values import readings
 
@@ -40,7 +40,9 @@ class Mask(NamedTuple):
     def areas(self) -> Floats:
         """The square metres that each row stands for."""
         cells = self.region.cells
-        return np.bincount(cells[cells >= 0], minlength=len(self.covariates)) * self.region.step**2
+        return (
+            np.bincount(cells[cells >= 0], minlength=len(self.covariates)).astype(float) * self.region.step**2
+        )
 
 
 def _own_grid(points: Floats) -> Region | None:
@@ -92,7 +94,8 @@ def _covariates(table: pd.DataFrame, names: Sequence[str], found: Findings) -> p
         cells = table[column]
         if (blank := cells.str.casefold().isin(MISSING - {"none"})).any():
             found.problems.append(
-                f"{table.attrs['name']}, row {listing(table.index[blank], 20)}: the covariate {column} is missing."
+                f"{table.attrs['name']}, row {listing(table.index[blank], 20)}: the covariate {column} is "
+                "missing."
             )
         elif cells.nunique() == 1:
             found.problems.append(
@@ -114,7 +117,7 @@ def _is_place(header: str) -> bool:
 def read_mask(
     source: Any, covariates: Sequence[str], mics: Floats, origin: Origin | None, found: Findings
 ) -> Mask:
-    """A mask in the microphones' own coordinates. `mics` are in metres, from `origin` if they were degrees."""
+    """A mask in the microphones' coordinates. `mics` are in metres, from `origin` if they were degrees."""
     own, grid = Findings(notes=found.notes, doubts=found.doubts), None
     if is_geojson(source):
         shapes, properties, name = read_polygons(source, own)
@@ -126,7 +129,8 @@ def read_mask(
         (points, degrees), name = places(table, own, origin is not None), table.attrs["name"]
         if len(points) < 20:
             own.problems.append(
-                f"{name}: a mask of points needs at least 20, spread over the habitat. Give an outline as GeoJSON."
+                f"{name}: a mask of points needs at least 20, spread over the habitat. Give an outline as "
+                "GeoJSON."
             )
         if (twice := pd.DataFrame(points).duplicated().to_numpy()).any():
             own.problems.append(
@@ -151,7 +155,8 @@ def read_mask(
     gap = np.hypot(*(mics - mics.clip(corner, corner + region.step * np.array(region.cells.shape))).T).min()
     if gap > 3 * width or not mask.areas.sum() or (origin is None and np.ptp(points, axis=0).max() < 1):
         raise InputError(
-            f"{name}: the mask has no habitat near the microphones. It must be in their coordinates, with x or longitude first."
+            f"{name}: the mask has no habitat near the microphones. It must be in their coordinates, with x "
+            "or longitude first."
         )
     design = np.column_stack([np.ones(len(values)), values])[mask.areas > 0]
     if np.linalg.matrix_rank(design / np.abs(design).max(axis=0).clip(1e-300)) < design.shape[1]:

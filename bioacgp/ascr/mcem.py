@@ -11,12 +11,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from .estep import Drawn, draw_places
 from scipy.special import log_ndtr
 
 from . import model as m
 from .climbing import climb, information
 from .data import distances, firsts, rows_at, sizes
+from .estep import Drawn, draw_places
 from .exact import Exact
 from .likelihood import Height, Objective, Problem, counted, ground, height
 from .model import Floats

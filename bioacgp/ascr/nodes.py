@@ -14,7 +14,7 @@ import numpy as np
 
 from .data import Region
 from .model import Floats, Sound
-from .native import native
+from .native import ZERO, native
 
 # %% ../../nbs/ascr/nodes.ipynb #ab849de8
 STEP = 1.3  # between nodes at resolution 1, in widths
@@ -53,7 +53,7 @@ def _add(out: Floats, count: int, x: float, y: float, area: float, region: Regio
 @native
 def on_cells(region: Region, out: Floats) -> int:
     """Fill `out` with the region's own cells, as x, y, area and row, and give their number."""
-    count, step = np.int64(0), region.step
+    count, step = ZERO, region.step
     for i in range(region.cells.shape[0]):
         for j in range(region.cells.shape[1]):
             x, y = region.west + (i + 0.5) * step, region.south + (j + 0.5) * step
@@ -64,7 +64,7 @@ def on_cells(region: Region, out: Floats) -> int:
 @native
 def on_circles(x: float, y: float, width: float, design: Design, region: Region, out: Floats) -> int:
     """Fill `out` with nodes around a microphone whose farthest neighbour is `width` away."""
-    count, inner, step = np.int64(0), 0.0, STEP / design.resolution
+    count, inner, step = ZERO, 0.0, STEP / design.resolution
     while inner < design.reach:
         panel = 0.8 * step * signal_width(inner, design)
         for share in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
@@ -106,7 +106,7 @@ def on_hyperbolas(
                 one, other, h = i, j, half
     x0, y0 = (mics[one, 0] + mics[other, 0]) / 2, (mics[one, 1] + mics[other, 1]) / 2
     ex, ey = (mics[other, 0] - x0) / h, (mics[other, 1] - y0) / h
-    blur, step, count, least = design.blur, STEP / design.resolution, np.int64(0), math.inf
+    blur, step, count, least = design.blur, STEP / design.resolution, ZERO, math.inf
     middle, spread = (mics[one, 2] - mics[other, 2]) / (2 * h), blur / (math.sqrt(2) * h)  # of cos b
     high, low = min(middle + cut * spread, 1.0), max(middle - cut * spread, -1.0)
     if low >= high:

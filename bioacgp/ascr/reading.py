@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from .effort import read_effort, read_mics, read_off, read_rates
-from .masks import read_mask
-from .survey import Survey
-from ..io.detections import Table, mic_key, read_detections
 
 from .data import spacing
+from .effort import read_effort, read_mics, read_off, read_rates
 from .graph import edges
+from .masks import read_mask
+from .survey import Survey
 from ..errors import InputError
+from ..io.detections import Table, mic_key, read_detections
 from ..io.findings import Findings, count, listing
 from ..io.tables import MISSING
 
@@ -107,7 +107,7 @@ def _check_rows(heard: pd.DataFrame, off: pd.DataFrame, found: Findings) -> None
 
 
 def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: Findings) -> pd.DataFrame:
-    """The effort, with a start for each survey: 0 if its times fit that, and otherwise its first detection."""
+    """The effort, with a start for each survey: 0 if its times fit that, or else its first detection."""
     starts = []
     for name, start, duration in effort.itertuples(index=False):
         times, which = heard["time"][heard["survey"] == name], f" of survey {name}" * bool(name)
@@ -121,7 +121,8 @@ def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: 
             outside := ~times.between(start - 0.01 * duration, start + 1.01 * duration)
         ).any() and not np.isnan(start):
             found.problems.append(
-                f"{_rows(heard.loc[times.index[outside]])}: the time is outside the survey, which starts at {start:g} s."
+                f"{_rows(heard.loc[times.index[outside]])}: the time is outside the survey, which starts at "
+                f"{start:g} s."
             )
         if np.isnan(start):
             start = times.min() if times.min() < 0 or times.max() > 1.01 * duration else 0.0
@@ -129,8 +130,8 @@ def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: 
             (off["survey"] == name) & ((off["end"] <= start) | (off["start"] >= start + duration))
         ].itertuples():
             found.doubts.append(
-                f"Microphone {row.mic} is off from {row.start:g} s, which is outside the time{which} from {start:g} s "
-                f"to {start + duration:g} s. Use the detections' clock, and give `start`."
+                f"Microphone {row.mic} is off from {row.start:g} s, which is outside the time{which} from "
+                f"{start:g} s to {start + duration:g} s. Use the detections' clock, and give `start`."
             )
         starts.append(start)
     return effort.assign(start=starts)
@@ -144,11 +145,13 @@ def check(survey: Survey) -> None:
     heard, advice = survey.detections, "Survey for longer, or put the microphones closer together."
     if len(heard) < FEWEST:
         raise InputError(
-            f"There are too few detections to estimate from: {len(heard)} at or above the threshold, where {FEWEST} are needed. {advice}"
+            f"There are too few detections to estimate from: {len(heard)} at or above the threshold, where "
+            f"{FEWEST} are needed. {advice}"
         )
     if heard["signal"].nunique() == 1:
         raise InputError(
-            "Every detection has the same signal strength, so it says nothing of distance. Choose another column."
+            "Every detection has the same signal strength, so it says nothing of distance. Choose another "
+            "column."
         )
     data = survey.data()
     pairs = len(edges(data, 0.05 * spacing(data)[1] / data.speed)) if data.live.sum(axis=1).max() > 1 else 0
@@ -156,8 +159,9 @@ def check(survey: Survey) -> None:
         pairs = int(heard.duplicated(["survey", "call"]).sum())
     if pairs < FEWEST_PAIRS:
         raise InputError(
-            f"There are too few detections of one call on two microphones to estimate from: {pairs}, where {FEWEST_PAIRS} are needed. "
-            f"Check that the clocks agree, that times are in seconds and places in metres, and the speed of sound. {advice}"
+            f"There are too few detections of one call on two microphones to estimate from: {pairs}, where "
+            f"{FEWEST_PAIRS} are needed. Check that the clocks agree, that times are in seconds and places "
+            f"in metres, and the speed of sound. {advice}"
         )
 
 
@@ -166,8 +170,8 @@ def _check_calls(survey: Survey, found: Findings) -> None:
     spans = heard.groupby(["survey", "call"])["time"].transform(np.ptp)
     if (wide := spans > 3 * spacing(data)[1] / data.speed).any():
         found.problems.append(
-            f"{_rows(heard[wide])}: one call's detections are over 3 times as far apart as sound takes to cross the "
-            "array. Check the calls' names, and the speed of sound."
+            f"{_rows(heard[wide])}: one call's detections are over 3 times as far apart as sound takes to "
+            "cross the array. Check the calls' names, and the speed of sound."
         )
 
 # %% ../../nbs/ascr/reading.ipynb #e132db98
@@ -199,8 +203,8 @@ def read_survey(
     covariates: the mask's columns or properties on which the log density depends.
     call_id: the column that names each detection's call, if they have been matched.
     call_rates: a table with the column calls_per_minute and a row for each animal, or those numbers.
-    off: a table of mic, start and end, and perhaps survey: when microphones were off, on the detections' clock.
-    start: when each survey began, on that clock. By default 0 if the times fit, or else its first detection.
+    off: a table of mic, start and end, and perhaps survey: when microphones were off.
+    start: when each survey began, on the detections' clock. By default 0, or else its first detection.
     time, signal: these columns of the detections, if their names are unusual.
     """
     found = Findings()
@@ -251,12 +255,13 @@ def read_survey(
     found.settle()
     if (weak := heard["signal"] < threshold).any():
         found.doubts.append(
-            f"Left out {count(weak.sum(), 'detection')} of {len(heard)}, with a signal below the threshold of {threshold:g}."
+            f"Left out {count(weak.sum(), 'detection')} of {len(heard)}, with a signal below the threshold "
+            f"of {threshold:g}."
         )
     elif heard["signal"].min() - threshold > heard["signal"].std():
         found.doubts.append(
-            f"The weakest signal is {heard['signal'].min():.4g}, far above the threshold of {threshold:g}. If weaker "
-            "calls could not be detected, the threshold is too low, and the density will be wrong."
+            f"The weakest signal is {heard['signal'].min():.4g}, far above the threshold of {threshold:g}. "
+            "If weaker calls could not be detected, the threshold is too low, and the density will be wrong."
         )
     tables = heard[~weak].reset_index(drop=True), array, effort, gaps
     survey = Survey(*tables, float(threshold), float(sound_speed), habitat, rates, origin)

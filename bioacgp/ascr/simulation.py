@@ -7,6 +7,7 @@ __all__ = ['draw']
 
 # %% ../../nbs/ascr/simulation.ipynb #6f456173
 import numpy as np
+
 from .data import Data, distances, rows_at
 from .model import Floats, Ints, Sound, mean_signal
 

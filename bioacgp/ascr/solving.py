@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import inv
 
 from . import exact, mcem
 from .climbing import climb, information
@@ -126,7 +127,7 @@ class Solver:
         curvature = summit.curvature if brief else information(summit.objective, summit.theta)
         peaked = bool(np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 0)
         self.curvature = curvature if peaked else summit.curvature
-        estimate = summit.theta, np.linalg.inv(self.curvature), np.zeros(len(theta)), summit.value
+        estimate = summit.theta, inv(self.curvature), np.zeros(len(theta)), summit.value
         return Solution(problem, self.method, *estimate, summit.converged and peaked, calls, chances)
 
 # %% ../../nbs/ascr/solving.ipynb #af9233ee

@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import xarray as xr
-from .masks import Mask
-from ..geo import Origin
 
 from .. import results
 from .data import EVERYWHERE, Data, Region
+from .masks import Mask
 from .model import Floats
+from ..geo import Origin
 from ..io.findings import count
 
 # %% ../../nbs/ascr/survey.ipynb #07e98487
@@ -41,8 +41,9 @@ class Survey:
 
     def __repr__(self) -> str:
         return (
-            f"<Survey: {count(len(self.detections), 'detection')} on {count(self.mics['mic'].nunique(), 'microphone')} "
-            f"in {self.effort['duration'].sum():,g} s{f' of {len(self.effort)} surveys' * (len(self.effort) > 1)}>"
+            f"<Survey: {count(len(self.detections), 'detection')} on "
+            f"{count(self.mics['mic'].nunique(), 'microphone')} in {self.effort['duration'].sum():,g} "
+            f"s{f' of {len(self.effort)} surveys' * (len(self.effort) > 1)}>"
         )
 
     def standardised(self) -> tuple[Floats, Floats]:
@@ -55,7 +56,8 @@ class Survey:
 
     def data(self, separate: bool = False) -> Data:
         """The survey as arrays. If `separate`, each survey has its own density."""
-        most, periods, mic, period = self.mics.groupby("survey").size().max(), [], [], []
+        periods: list[tuple] = []
+        most, mic, period = self.mics.groupby("survey").size().max(), [], []
         for number, (name, start, duration) in enumerate(self.effort.itertuples(index=False)):
             mics, off, heard = (
                 table[table["survey"] == name] for table in (self.mics, self.off, self.detections)
@@ -87,7 +89,7 @@ class Survey:
     @property
     def input_hash(self) -> str:
         """The SHA-256 of everything that a fit depends on."""
-        data, rates = self.data(), [] if self.call_rates is None else self.call_rates
+        data, rates = self.data(), np.zeros(0) if self.call_rates is None else self.call_rates
         return results.fingerprint(
             [*data[:-2], *data.region, data.covariates, self.threshold, rates],
             self.detections.get("call", []),

@@ -9,11 +9,12 @@ __all__ = ['COLUMNS', 'log_phi', 'gather', 'weigh', 'weigh_all']
 import math
 
 import numpy as np
+from scipy.special import log_ndtr
+
 from .data import Data
 from .model import Floats, Ints, Sound, spreading
-from .native import native
+from .native import ZERO, native
 from .nodes import Design, on_cells, on_circles, on_hyperbolas
-from scipy.special import log_ndtr
 
 # %% ../../nbs/ascr/weights.ipynb #8eb89e70
 _Z = np.arange(-30 * 128, 8 * 128 + 2) / 128
@@ -41,7 +42,7 @@ def gather(call: Ints, data: Data, mics: Floats) -> tuple[int, int, int]:
 
     Gives how many heard it, how many there are in all, and the call's first detection.
     """
-    first, k = len(data.time), np.int64(0)
+    first, k = len(data.time), ZERO
     for i in call:
         first = min(first, i) if i >= 0 else first
     period = data.period[first]
@@ -74,7 +75,7 @@ def _lay(
         design = Design(
             design.sound, max(design.reach, own + design.reach / 2), design.blur, design.resolution
         )
-    cut, count = math.sqrt(20 + 2.5 * k), np.int64(0)
+    cut, count = math.sqrt(20 + 2.5 * k), ZERO
     for _ in range(30):
         least = 0.0
         if design.resolution == 0:

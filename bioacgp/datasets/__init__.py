@@ -6,18 +6,13 @@
 __all__ = []
 
 # %% ../../nbs/datasets/package.ipynb #ee96af3f
-from importlib import import_module
-from typing import Any
+from ..lazy import namespace
 
 # %% ../../nbs/datasets/package.ipynb #f0a92392
-_NAMES = {"write_demo_calls": "synthetic", "fetch": "recordings", "DATASETS": "recordings"}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _NAMES:
-        return getattr(import_module(f"bioacgp.datasets.{_NAMES[name]}"), name)
-    raise AttributeError(f"module 'bioacgp.datasets' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(_NAMES)
+_NAMES = {
+    "write_demo_calls": "synthetic",
+    "write_demo_survey": "chorus",
+    "fetch": "recordings",
+    "DATASETS": "recordings",
+}
+__getattr__, __dir__ = namespace("bioacgp.datasets", _NAMES)

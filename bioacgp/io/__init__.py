@@ -6,14 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/io/package.ipynb #2ff8532e
-from importlib import import_module
-from typing import Any
+from ..lazy import namespace
 
 # %% ../../nbs/io/package.ipynb #ffadf0b2
 _NAMES = {"read_calls": "calls", "Calls": "collection", "read_table": "tables", "write_csv": "tables"}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _NAMES:
-        return getattr(import_module(f"bioacgp.io.{_NAMES[name]}"), name)
-    raise AttributeError(f"module 'bioacgp.io' has no attribute {name!r}")
+__getattr__, __dir__ = namespace("bioacgp.io", _NAMES)

@@ -99,14 +99,15 @@ def places(table: pd.DataFrame, found: Findings, degrees: bool = False) -> tuple
         return values, True
     if not (x and y):
         raise InputError(
-            f"{name}: places need the columns x and y in metres, or longitude and latitude. The columns are {listing(table, 30)}."
+            f"{name}: places need the columns x and y in metres, or longitude and latitude. The columns are "
+            f"{listing(table, 30)}."
         )
     values = np.column_stack(
         [numbers(table, column, found) * (1000 if split_unit(column)[1] == "km" else 1) for column in (x, y)]
     )
     if len(values) > 1 and np.abs(values).max() <= 360 and 0 < np.ptp(values, axis=0).max() < 1:
         found.problems.append(
-            f"{name}: {x} and {y} look like degrees, since as metres they span only {np.ptp(values, axis=0).max():.2g} m. "
-            "Name the columns longitude and latitude, or give metres."
+            f"{name}: {x} and {y} look like degrees, since as metres they span only "
+            f"{np.ptp(values, axis=0).max():.2g} m. Name the columns longitude and latitude, or give metres."
         )
     return values, False

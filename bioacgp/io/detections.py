@@ -9,21 +9,25 @@ __all__ = ['Table', 'MIC', 'SURVEY', 'mic_key', 'read_detections']
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from .columns import needed_column, numbers, split_unit, usual_column
 
 from ..errors import InputError
+from .columns import needed_column, numbers, split_unit, usual_column
 from .findings import Findings, listing
 from .selections import merge_views
 from .tables import cell_text, name_key, read_cells
 
 # %% ../../nbs/io/detections.ipynb #d8323c0d
-Table = str | Path | pd.DataFrame
+Table: TypeAlias = str | Path | pd.DataFrame
 MIC = "mic microphone micid detector recorder hydrophone sensor trap channel"
 SURVEY = "survey session"
-_TIME = "time toa arrivaltime timeofarrival startseconds begintime starttime start onset seconds utc datetime timestamp"
+_TIME = (
+    "time toa arrivaltime timeofarrival startseconds begintime starttime start onset seconds utc datetime "
+    "timestamp"
+)
 _SIGNAL = (
     "signal signalstrength ss amplitude level receivedlevel rl spl db peakpowerdensity peakpower maxpower "
     "inbandpower avgpowerdensity avgpower energy"
@@ -100,7 +104,8 @@ def _read_one(
     ):
         if (mic := _named_in(source, mics)) is None:
             raise InputError(
-                f"{name}: nothing says which microphone it is from. Name the file after one, or add a column 'mic'."
+                f"{name}: nothing says which microphone it is from. Name the file after one, or add a column "
+                "'mic'."
             )
         found.notes.append(f"{name} is taken for microphone {mic}.")
     if mic is None:

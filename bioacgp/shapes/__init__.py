@@ -6,8 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/shapes/package.ipynb #d6165399
-from importlib import import_module
-from typing import Any
+from ..lazy import namespace
 
 # %% ../../nbs/shapes/package.ipynb #2cf548c8
 _NAMES = {
@@ -21,15 +20,4 @@ _NAMES = {
     "Shared": "model",
     "simulate": "simulation",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name in _NAMES:
-        return getattr(import_module(f"bioacgp.shapes.{_NAMES[name]}"), name)
-    if name == "plots":
-        return import_module("bioacgp.shapes.plots")
-    raise AttributeError(f"module 'bioacgp.shapes' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted([*_NAMES, "plots"])
+__getattr__, __dir__ = namespace("bioacgp.shapes", _NAMES, ("plots",))
