@@ -128,6 +128,14 @@ def sampled(calls, **options):
         return bg.shapes.fit(calls, **QUICK | longer | options).posterior
 
 
+def test_calls_of_one_length_do_not_lose_their_shape_to_the_artifact(truth):
+    sweeping = 10 * np.cos(np.outer(np.linspace(0, 1, 8), [3, 4, 6]))
+    arrays = np.random.default_rng(0).normal(sweeping, 1, (7, 8, 3))
+    posterior = sampled(bg.Calls.from_arrays(arrays, frequencies=truth.calls.frequencies))
+    errors = posterior["shape"].mean("draw").values - (sweeping - sweeping.mean())
+    assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < 2 / np.sqrt(7)  # in every chain
+
+
 def assert_same_posterior(one, other):
     for name in ("sigma2", "lambda", "rho", "phi_h", "phi_d", "shape"):
         a, b = one[name].values, other[name].values

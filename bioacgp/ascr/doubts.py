@@ -66,7 +66,12 @@ def doubts(solution: Solution, checks: pd.DataFrame, has_rates: bool) -> list[st
             "if animals call repeatedly: give `call_rates` (--call-rates)."
         )
     if len(odd := checks["statistic"][checks["stands_out"]]):
-        advice = ' Try `loss="best"` (--loss best).' * bool(odd.str.startswith("signal").any())
+        advice = ""
+        if odd.str.startswith("signal").any():
+            advice = (
+                " Try a higher threshold, since detectors miss calls that are near theirs, or "
+                '`loss="best"` (--loss best).'
+            )
         found.append(
             f"The survey differs from simulations of the fit in: {'; '.join(odd)}. The density may be "
             f"biased.{advice}"

@@ -10,8 +10,6 @@ import cmath
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .data import Region
 from .model import Floats, Sound
 from .native import ZERO, native

@@ -109,7 +109,7 @@ def plot_checks(fit: DensityFit, ax: Axes | None = None) -> Axes:
 
 
 def plot_uncertainty(fit: DensityFit, ax: Axes | None = None) -> Axes:
-    """The first density's replicates, or else its normal approximation, with the estimate and the interval."""
+    """The first density's replicates or normal approximation, with its estimate and interval."""
     ax, row = axes(ax), fit.summary().iloc[0]
     draws = fit.draws[:, 0]
     ax.hist(draws[draws < 100 * row["estimate"]], 30, color=LINES[4])

@@ -108,7 +108,7 @@ class DensityFit:
         )
 
     def likeliest_calls(self) -> pd.DataFrame:
-        """One matching: each call's time, place and spread (metres), how many heard it, and its probability."""
+        """One matching: each call's time, place and spread in metres, microphones, and probability."""
         table = self.tables["calls"].rename_axis("call")
         if self.survey.origin:
             table[["longitude", "latitude"]] = project(

@@ -65,6 +65,8 @@ _REFERENCES = {
 def methods(fit: DensityFit) -> str:
     """A paragraph for a paper's methods."""
     survey, settings, rates = fit.survey, fit.settings, fit.survey.call_rates
+    where = f"to {number(fit.reach)} m from the microphones{', within a habitat mask' * bool(survey.mask)}"
+    where = where if settings["resolution"] else "on the points of a mask"
     sentences = [
         f"We estimated call density with bioacgp {fit.version} by acoustic spatial capture-recapture "
         f"(Stevenson et al. 2015), from {len(survey.detections):,} detections on "
@@ -75,8 +77,7 @@ def methods(fit: DensityFit) -> str:
         _MATCHING[settings["method"]],
         "Calls heard on only one microphone were left out." * (settings["min_mics"] == 2),
         "The semi-complete-data likelihood was used." * (settings["m_step"] != "conditional"),
-        "Places were integrated out "
-        f"{'on the points of a mask' if not settings['resolution'] else f'to {number(fit.reach)} m from the microphones'}{', within a habitat mask' * bool(survey.mask and settings['resolution'])}.",
+        f"Places were integrated out {where}.",
         f"Intervals are percentiles of {len(fit.draws)} parametric bootstrap replicates (seed "
         f"{settings['seed']}),"
         if settings["interval"] == "bootstrap"
@@ -100,7 +101,10 @@ def _panel(
 def _maps(fit: DensityFit) -> Section:
     names, blocks = list(fit.survey.effort["survey"]), []
     for name in names[:6]:
-        caption = f"{f'Survey {name}. ' * bool(name)}Calls from one animal fall in a clump. Those that fewer than three microphones heard cannot be placed well, and are not drawn."
+        caption = f"Survey {name}. " * bool(name) + (
+            "Calls from one animal fall in a clump. Those that fewer than three microphones heard cannot be "
+            "placed well, and are not drawn."
+        )
         blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, survey=name))
     if fit.survey.mask and len(fit.survey.mask.covariates.columns):
         blocks.append(
@@ -112,7 +116,7 @@ def _maps(fit: DensityFit) -> Section:
 def report(fit: DensityFit) -> str:
     """The whole report as HTML."""
     checks, settings, rows = fit.checks(), fit.settings, fit.summary().iloc[:, :5]
-    estimates = [
+    estimates: list[Any] = [
         table(
             rows if rows["group"].any() else rows.drop(columns="group"),
             dict.fromkeys(rows.columns[2:], ".4g"),
@@ -139,7 +143,7 @@ def report(fit: DensityFit) -> str:
         "The least certain stretch. A line joins detections that may be one call, and is as dark as that is "
         "likely.",
     )
-    accuracy = [
+    accuracy: list[Any] = [
         _panel(
             plots.plot_checks,
             fit,
@@ -167,7 +171,7 @@ def report(fit: DensityFit) -> str:
         Section("Estimates", estimates),
         Section("The matching", [matching]),
         Section("Checks", accuracy),
-    ]  # type: ignore[arg-type]
+    ]
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     record = [
