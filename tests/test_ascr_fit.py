@@ -84,10 +84,12 @@ def test_degrees_give_the_same_density_and_places_in_degrees(heard, fit):
 def test_a_silent_microphone_counts_unless_it_is_off(heard):
     rest = heard[heard["mic"] != "3"]
     absent, silent, off = (
-        density(bg.ascr.fit(read(rest, mics, call_id="who")))
+        bg.ascr.fit(read(rest, mics, call_id="who"))
         for mics in (MICS[MICS["mic"] != "3"], MICS, MICS.assign(off=["", "", "yes", "", ""]))
     )
-    assert off == pytest.approx(absent, rel=1e-3) and abs(silent / absent - 1) > 0.03
+    assert density(off) == pytest.approx(density(absent), rel=1e-3)
+    assert silent.checks().set_index("statistic")["stands_out"]["share on microphone 3"]
+    assert not off.checks()["stands_out"].any()
 
 
 def test_a_time_with_every_microphone_off_is_no_effort(heard, fit):
@@ -182,7 +184,7 @@ def test_the_bootstrap_agrees_with_the_information_and_ignores_the_cores(monkeyp
 
 def test_clocks_that_disagree_are_not_passed_in_silence(heard):
     late = heard.assign(time=heard["time"] + 0.2 * (heard["mic"] == "3"))
-    with pytest.warns(bg.InputWarning, match="differs from simulations"):
+    with pytest.warns(bg.InputWarning, match="paired detections on microphone 3.*Check the clock"):
         bg.ascr.fit(read(late))
 
 

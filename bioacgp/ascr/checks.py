@@ -32,7 +32,8 @@ def statistics(data: Data, names: Ints) -> Floats:
     soon = (np.diff(mic[order]) == 0) & (np.abs(np.diff(data.time[order])) < crossing)
     shares = np.bincount(mic, minlength=names.max() + 1) / total
     pairs = len(delays) / total, delays.sum() / max(len(delays), 1)
-    return np.r_[shares, np.quantile(data.signal, QUANTILES), pairs, soon.sum() / total]
+    paired = np.bincount(mic[np.union1d(first, second)], minlength=len(shares)) / (total * shares).clip(1)
+    return np.r_[shares, np.quantile(data.signal, QUANTILES), pairs, soon.sum() / total, paired]
 
 # %% ../../nbs/ascr/checks.ipynb #449a7c6a
 def check_fit(
@@ -54,6 +55,7 @@ def check_fit(
     lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0)
     labels = [f"share on microphone {mic}" for mic in mics] + [f"signal, {q:.0%} quantile" for q in QUANTILES]
     labels += ["pairs for each detection", "delay within pairs", "quick repeats on one microphone"]
+    labels += [f"paired detections on microphone {mic}" for mic in mics]
     table = {
         "statistic": labels,
         "observed": observed,

@@ -72,6 +72,8 @@ def doubts(solution: Solution, checks: pd.DataFrame, has_rates: bool) -> list[st
                 " Try a higher threshold, since detectors miss calls that are near theirs, or "
                 '`loss="best"` (--loss best).'
             )
+        if odd.str.startswith("paired").any():
+            advice += " Check the clock and the place of each microphone whose pairs are named."
         found.append(
             f"The survey differs from simulations of the fit in: {'; '.join(odd)}. The density may be "
             f"biased.{advice}"

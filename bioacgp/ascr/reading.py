@@ -79,9 +79,9 @@ def _link(
     ]
     whole = mics[mics["off"]][["survey", "mic"]].assign(start=-np.inf, end=np.inf)
     off = pd.concat([off.dropna().drop(columns="where"), whole], ignore_index=True)
-    heard = heard.assign(mic=names).dropna(subset=["mic", "time", "signal"])
+    heard = heard.assign(mic=names).dropna(subset=["mic", "time", "signal"]).astype({"mic": str})
     heard = heard.iloc[
-        np.lexsort([heard["mic"].astype(str), heard["time"], pd.Index(surveys).get_indexer(heard["survey"])])
+        np.lexsort([heard["mic"], heard["time"], pd.Index(surveys).get_indexer(heard["survey"])])
     ]
     return heard, mics.drop(columns="off"), effort, off
 
