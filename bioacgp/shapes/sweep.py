@@ -18,7 +18,7 @@ from scipy.special import expit
 from ..kernels import time_range
 from ..parallel import compiled, each
 from ..sampling import Student, fit_student
-from . import alignment, gliding, hyper, residuals
+from . import alignment, gliding, hyper, leaping, residuals
 from .data import Data, completed, exists
 from .model import Model, State, decay_limits, shared_times, to_shared, to_warps, variances
 from .rotated import draw_normal, precisions, shape_rows, statistics, transform
@@ -31,6 +31,7 @@ class Memory(NamedTuple):
     x: Array  # (ARCHIVE, N, 4)
     residual: Array  # (ARCHIVE, 3, H)
     student: Student  # for the first four of `theta`
+    modes: leaping.Modes  # of the warps
     chances: Array  # (N,): of each call to be realigned by itself
     root: Array  # (4N, 4N): a square root of the warps' covariance
     heat: Array  # the power of the likelihood in the warps' moves
@@ -57,12 +58,14 @@ def remember(
     theta, x, residual = (rng.normal(part[picks], blur) for part in (draws.theta, draws.x, draws.residual))
     doubt = real * expit(x).var(axis=0).sum(axis=1)
     likelihood, prior = np.mean([gliding.curvature(state, data, model) for state in latest], axis=0)
+    root = gliding.root_of(heat * likelihood + prior)
+    modes = leaping.find_modes(rng, np.reshape(draws.x * real[:, None], (len(draws.x), -1)), root)
     memory = {
         "theta": theta,
         "x": x,
         "residual": residual,
         "chances": (real / real.sum() + doubt / doubt.sum()) / 2,
-        "root": gliding.root_of(heat * likelihood + prior),
+        "root": root,
         "heat": np.float64(heat),
         "visits": np.int64(
             min(real.sum(), 32) if searching else min((real.sum() + 1) // 2, 12 + real.sum() // 10)
@@ -71,7 +74,9 @@ def remember(
         "search": np.int64(alignment.MOST_SEARCH if searching else 24),
     }
     return Memory(
-        student=fit_student(theta[:, :4]), **{name: jnp.asarray(part) for name, part in memory.items()}
+        student=fit_student(theta[:, :4]),
+        modes=modes,
+        **{name: jnp.asarray(part) for name, part in memory.items()},
     )
 
 # %% ../../nbs/shapes/sweep.ipynb #2149aca3
@@ -111,7 +116,7 @@ def sweep(
     key: Array, state: State, data: Data, model: Model, memory: Memory, size: Array
 ) -> tuple[State, Info]:
     """Update everything once. `size` is the step size of the glide."""
-    keys, knots = jax.random.split(key, 10), state.shape.shape[1]
+    keys, knots = jax.random.split(key, 11), state.shape.shape[1]
     weights = exists(data)[..., None] / variances(state, data)
     z = transform(completed(data, state.filled) - state.mu[:, None, None], data)
     times = shared_times(to_warps(state.x, model), data.frames, z.shape[1])
@@ -128,6 +133,9 @@ def sweep(
     z -= data.cosines @ state.artifact.T
     state, template, chance = gliding.glide(
         keys[8], state, z, weights, prior, data, model, memory.root, size, memory.heat
+    )
+    state, template = leaping.leap(
+        keys[10], state, template, z, weights, prior, data, model, memory.modes, memory.heat
     )
     visits = jax.random.choice(keys[9], len(z), (len(z),), replace=False, p=memory.chances)
     visits = jnp.where(jnp.arange(len(z)) < memory.visits, visits, -1)
