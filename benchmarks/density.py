@@ -15,6 +15,9 @@ import numpy as np
 import pandas as pd
 
 import bioacgp as bg
+from bioacgp.ascr.likelihood import pose
+from bioacgp.ascr.model import HECTARE
+from bioacgp.ascr.solving import Solver
 
 FROG = {"call_density": 65.9, "b0": 163.9, "b1": 2.51, "sigma_signal": 7.83, "sigma_time": 0.00063}
 PAPER_LIKE = FROG | {"threshold": 130, "duration": 25}
@@ -133,7 +136,10 @@ def simulations(surveys: int, stretch: float) -> None:
         fit = bg.ascr.fit(survey, seed=seed, progress=False)
         again = bg.ascr.simulate(mics, duration=25, seed=10**6 + seed, **fit.parameters).survey
         row = dict(fit.summary().iloc[0, 2:5]) | {"converged": fit.converged}
-        row["replicate"] = bg.ascr.fit(again, seed=seed, progress=False).parameters["call_density"]
+        problem = pose(again.data(), again.threshold)
+        start = problem.theta(fit.sound, np.array([row["estimate"] / HECTARE]))
+        found = Solver("exact", np.random.default_rng(seed))(problem, start, brief=True)  # as a replicate is
+        row["replicate"] = HECTARE * np.exp(found.theta[4])
         print(seed, {name: round(float(value), 2) for name, value in row.items()}, flush=True)
         return row
 

@@ -25,6 +25,7 @@ LAYERS = [
         "results",
         "diagnostics",
         "parallel",
+        "native",
         "plotting",
     },
     {"io"},

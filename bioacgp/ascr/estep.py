@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from ..native import native
 
 from .data import Data, as_calls, firsts
 from .graph import SLACK, adjacency, edges
 from .likelihood import Problem
 from .model import Floats, Ints, Sound
-from .native import native
 from .nodes import Design
 from .weights import COLUMNS, weigh
 
