@@ -15,7 +15,11 @@ from .results import read_fit
 
 # %% ../nbs/loading.ipynb #65739ca4
 # Each class has `restore`.
-_MODELS = {"shapes": ("bioacgp.shapes.result", "ShapeFit"), "ascr": ("bioacgp.ascr.result", "DensityFit")}
+_MODELS = {
+    "shapes": ("bioacgp.shapes.result", "ShapeFit"),
+    "ascr": ("bioacgp.ascr.result", "DensityFit"),
+    "dcov": ("bioacgp.dcov.result", "DialectFit"),
+}
 
 
 def load(path: str | Path) -> Any:

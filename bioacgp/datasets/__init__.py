@@ -11,6 +11,7 @@ from ..lazy import namespace
 # %% ../../nbs/datasets/package.ipynb #f0a92392
 _NAMES = {
     "write_demo_calls": "synthetic",
+    "write_demo_corpus": "accents",
     "write_demo_survey": "chorus",
     "fetch": "recordings",
     "DATASETS": "recordings",
