@@ -10,13 +10,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from ..native import native
 
 from .data import Data, sizes
 from .graph import SLACK, edges
 from .likelihood import Height, Objective, Problem, ground, height
 from .model import Floats, Ints
 from .nodes import Design
+from ..native import native
 
 # %% ../../nbs/ascr/exact.ipynb #f15b727b
 class TooDense(Exception):

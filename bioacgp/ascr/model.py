@@ -11,9 +11,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from ..native import native
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
+
+from ..native import native
 
 # %% ../../nbs/ascr/model.ipynb #25066351
 Floats = NDArray[np.float64]

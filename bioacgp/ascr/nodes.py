@@ -10,10 +10,9 @@ import cmath
 import math
 from typing import NamedTuple
 
-from ..native import ZERO, native
-
 from .data import Region
 from .model import Floats, Sound
+from ..native import ZERO, native
 
 # %% ../../nbs/ascr/nodes.ipynb #ab849de8
 STEP = 1.3  # between nodes at resolution 1, in widths

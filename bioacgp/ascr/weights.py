@@ -9,12 +9,12 @@ __all__ = ['COLUMNS', 'log_phi', 'gather', 'weigh', 'weigh_all']
 import math
 
 import numpy as np
-from ..native import ZERO, native
 from scipy.special import log_ndtr
 
 from .data import Data
 from .model import Floats, Ints, Sound, spreading
 from .nodes import Design, on_cells, on_circles, on_hyperbolas
+from ..native import ZERO, native
 
 # %% ../../nbs/ascr/weights.ipynb #8eb89e70
 _Z = np.arange(-30 * 128, 8 * 128 + 2) / 128

@@ -113,9 +113,8 @@ def _sounds(fit: "DialectFit", listen: tuple, walk: tuple | None) -> dict[str, A
 
 
 def _run(tokens: "Tokens", region: Any, folder: Path, options: dict[str, Any], truth: str = "") -> None:
-    from bioacgp.report.dialects import answer, report
-
     from bioacgp.io.tables import write_csv
+    from bioacgp.report.dialects import answer, report
     from bioacgp.results import staged
 
     if len(options["listen"]) > MOST_SOUNDS:
@@ -157,7 +156,6 @@ def dialects(
     TOKENS is a table of file, longitude and latitude, and perhaps site, word, speaker, start and end.
     """
     from bioacgp.dcov.regions import read_region
-
     from bioacgp.io.findings import Findings
 
     running = {name: options.pop(name) for name in (*_FITTING, "listen", "walk", "quiet")}
@@ -188,5 +186,5 @@ def demo(out: str, **options: Any) -> None:
     source, region = corpus / "tokens.csv", corpus / "region.geojson"
     if not options["quiet"]:
         say(f"Made an example corpus, for: bioacgp dialects {source} --region {region} --out DIR")
-    truth = "In truth, the vowel changes at latitude 50: it is short and front to the north, and long and back to the south."
+    truth = "In truth the vowel is short and front north of latitude 50, and long and back south of it."
     _run(bioacgp.dcov.read_tokens(source), region, folder, options, truth)

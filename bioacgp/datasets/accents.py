@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 import shapely
 import soundfile as sf
-from ..dcov.covariance import Floats
-from ..dcov.simulation import roster, scatter
 from scipy.signal import butter, lfilter
 
+from ..dcov.covariance import Floats
+from ..dcov.simulation import roster, scatter
 from ..io.tables import write_csv
 from ..results import staged
 
@@ -35,7 +35,7 @@ def _swell(size: int) -> Floats:
 def utter(
     rng: np.random.Generator, word: str, formants: Floats, pitch: float, length: float
 ) -> tuple[Floats, Floats]:
-    """A word whose vowel lasts about `length` seconds, and the seconds at which that vowel starts and ends."""
+    """A word whose vowel lasts about `length` seconds, and that vowel's start and end."""
     band, colour = WORDS[word]
     sizes = (RATE * np.array([0.09, length, 0.11]) * rng.lognormal(0, 0.15, 3)).astype(int)
     cycles = np.cumsum(pitch * np.linspace(1.06, 0.94, sizes[1] + 1)) / RATE

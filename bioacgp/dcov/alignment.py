@@ -10,8 +10,8 @@ from itertools import pairwise
 from math import gcd
 
 import numpy as np
-from .covariance import Floats, Ints
 
+from .covariance import Floats, Ints
 from ..native import native
 
 # %% ../../nbs/dcov/alignment.ipynb #29b06c2d

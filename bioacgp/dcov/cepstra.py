@@ -10,10 +10,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from .covariance import Floats
 from librosa import filters, mel_frequencies
 from scipy.fft import dct, idct
 from scipy.signal import ShortTimeFFT, get_window
+
+from .covariance import Floats
 
 # %% ../../nbs/dcov/cepstra.ipynb #29dff380
 BANDS, KEPT = 40, 24  # more coefficients are kept than are analysed, since formants need them

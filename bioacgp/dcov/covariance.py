@@ -41,7 +41,7 @@ def mean_root(x: Floats) -> Floats:
 
 
 def d_covariance(x: ArrayLike) -> Floats:
-    """The sample d-covariance (p, p) of the rows of `x` (n, p). Curves (n, time, p) give one for each time."""
+    """The sample d-covariance (p, p) of the rows of `x` (n, p). Curves (n, time, p) give one a time."""
     try:
         rows = np.asarray(x, float)
     except (TypeError, ValueError):

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from .covariance import Floats
 
+from .covariance import Floats
 from ..errors import InputError
 from ..io.columns import needed_column, numbers, usual_column
 from ..io.findings import Findings, listing
@@ -55,8 +55,8 @@ def from_columns(
         mixed = len(table.iloc[rows].drop_duplicates(["site", "word", "speaker"])) > 1
         if mixed or not name or (np.diff(times[rows]) == 0).any():
             found.problems.append(
-                f"{cells.attrs['name']}, row {listing(cells.index[rows], 5)}: token '{name}' needs a name of its "
-                "own, with one site, word and speaker, and no time twice."
+                f"{cells.attrs['name']}, row {listing(cells.index[rows], 5)}: token '{name}' needs a name "
+                "of its own, with one site, word and speaker, and no time twice."
             )
         even = np.linspace(times[rows[0]], times[rows[-1]], len(rows))
         curves.append(np.column_stack([np.interp(even, times[rows], column) for column in values[rows].T]))

@@ -12,12 +12,14 @@ from functools import cached_property
 import numpy as np
 import shapely
 import xarray as xr
+from numpy.typing import NDArray
+from scipy.cluster.vq import kmeans, vq
+
 from .covariance import Floats, Ints, root
 from .regions import Region
 from .sites import Sample, site_covariances, site_means, word_means
 from .smoothing import Bandwidth, coordinates, weights
 from .tokens import Tokens
-from numpy.typing import NDArray
 
 # %% ../../nbs/dcov/fields.ipynb #4ee0408f
 FIELDS = ("mean", "covariance")
@@ -80,7 +82,7 @@ class Corpus:
 
     @cached_property
     def spacing(self) -> float:
-        """The usual km from a site to the next, or what it would be if they lay at random, if that is more."""
+        """The usual km from a site to the next, but no less than if they lay at random."""
         nearest = np.where(self.between > 0, self.between, np.inf).min(axis=1)
         hull = shapely.multipoints(self.places).convex_hull
         return float(max(np.median(nearest[np.isfinite(nearest)]), np.sqrt(hull.area / len(nearest)) / 2))
@@ -108,15 +110,14 @@ class Corpus:
         return xr.DataArray(maps, {"longitude": x, "latitude": y}, (*dims, "latitude", "longitude"))
 
     def spread(self, number: int, sites: NDArray[np.bool_] | slice = slice(None)) -> Floats:
-        """Up to `number` points of the map that lie far apart, and from which one of the `sites` can be reached."""
+        """Up to `number` points, each central to a part of the map from which the `sites` can be reached."""
         points = self.points[np.isfinite(self.reach[:, sites]).any(axis=1)]
         chosen, gap = [], np.full(len(points), np.inf)
-        for turn in range(min(number, len(points))):
-            chosen.append(
-                points[gap.argmax() if turn else np.sum((points - points.mean(0)) ** 2, 1).argmin()]
-            )
+        for _ in range(min(number, len(points))):  # far apart at first, and then moved inland by k-means
+            chosen.append(points[gap.argmax()])
             gap = np.minimum(gap, np.linalg.norm(points - chosen[-1], axis=1))
-        return np.array(chosen)
+        centres = kmeans(points, np.array(chosen))[0]
+        return points[np.unique(vq(centres, points)[0])]
 
 # %% ../../nbs/dcov/fields.ipynb #441726a9
 def gaps(sample: Sample, bandwidth: Bandwidth, anchors: Floats, places: Floats) -> Floats:

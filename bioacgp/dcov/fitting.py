@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from .covariance import Ints
 from .fields import FIELDS, Corpus
 from .nulls import deal, homes, permutation_test
@@ -21,7 +22,6 @@ from .result import REMOTE, DialectFit
 from .sites import word_means
 from .smoothing import KINDS, Bandwidth, candidates, cross_validate, widths
 from .tokens import Tokens
-
 from ..errors import InputError
 from ..io.collection import is_positive
 from ..io.findings import Findings, count, listing
@@ -98,8 +98,8 @@ def _corpus(tokens: Tokens, region: Any, paper: bool, cells: int, found: Finding
     if region is None:
         (west, south), (east, north) = degrees.min(axis=0), degrees.max(axis=0)
         found.notes.append(
-            f"With no region, distances are great circles. The sites span longitudes {west:.4g} to {east:.4g}, "
-            f"and latitudes {south:.4g} to {north:.4g}: check that these are not swapped."
+            f"With no region, distances are great circles. The sites span longitudes {west:.4g} to "
+            f"{east:.4g}, and latitudes {south:.4g} to {north:.4g}: check that these are not swapped."
         )
     return corpus
 
@@ -112,8 +112,8 @@ def _doubts(corpus: Corpus, found: Findings) -> None:
         found.notes.append(f"Islands with no site are left blank. They are {blank.mean():.1%} of the region.")
     if (remote := np.mean(~blank & (nearest > REMOTE * corpus.spacing))) > 0.02:
         found.doubts.append(
-            f"{remote:.0%} of the map lies over {REMOTE * corpus.spacing:,.3g} km from any site. It is hatched, "
-            "since the field there is a guess."
+            f"{remote:.0%} of the map lies over {REMOTE * corpus.spacing:,.3g} km from any site. It is "
+            "hatched, since the field there is a guess."
         )
     if (table["speaker"] == "").all():
         found.notes.append("No speakers are named, so z maps take every token for a different speaker's.")
@@ -198,8 +198,8 @@ def fit(
         if values["cv_error"] >= values["cv_error_constant"] or values["p_value"] > 0.05:
             (found.doubts if field == "mean" else found.notes).append(
                 f"The map of the {field} may be noise: its cross-validation error is "
-                f"{values['cv_error'] / (values['cv_error_constant'] or 1):.1%} of a flat map's, and the test for "
-                f"spatial structure gives p = {values['p_value']:.3g}."
+                f"{values['cv_error'] / (values['cv_error_constant'] or 1):.1%} of a flat map's, and the "
+                f"test for spatial structure gives p = {values['p_value']:.3g}."
             )
         scores.append(table.assign(field=field)[["field", *table]])
         rows += [{"group": field, "parameter": name, "estimate": value} for name, value in values.items()]

@@ -7,6 +7,7 @@ __all__ = ['STRATUM', 'permutation_test', 'homes', 'deal']
 
 # %% ../../nbs/dcov/nulls.ipynb #a8a1c7dc
 import numpy as np
+
 from .covariance import Floats, Ints
 from .sites import Sample
 from .smoothing import Bandwidth, coordinates, widths

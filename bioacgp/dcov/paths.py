@@ -8,8 +8,9 @@ __all__ = ['EARTH', 'arcs', 'corners', 'Paths']
 # %% ../../nbs/dcov/paths.ipynb #a107710c
 import numpy as np
 import shapely
-from .covariance import Floats
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+from .covariance import Floats
 
 # %% ../../nbs/dcov/paths.ipynb #246e912e
 EARTH = 6371.0  # km

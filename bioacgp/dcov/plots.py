@@ -9,13 +9,13 @@ __all__ = ['plot_map', 'plot_component', 'plot_loading', 'plot_cross_validation'
 import numpy as np
 import shapely
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+
 from .alignment import at
 from .result import REMOTE, DialectFit
 from .smoothing import KINDS
 from .tokens import Tokens
-from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter
-
 from ..errors import InputError
 from ..io.findings import listing
 from ..plotting import INK, LINES, axes
@@ -39,7 +39,9 @@ def plot_map(
     if remote.max() > 1:
         ax.contourf(x, y, remote, [1, np.inf], colors="none", hatches=["///"])
     _shore(fit, ax)
-    ax.plot(*fit.corpus.region.degrees(fit.corpus.places).T, ".", color=INK, markersize=2)
+    ax.plot(
+        *fit.corpus.region.degrees(fit.corpus.places).T, ".", color=INK, mec="white", mew=0.4, markersize=5
+    )
     if "from_longitude" in values.coords:
         ax.plot(values["from_longitude"], values["from_latitude"], "P", color="white", mec=INK, markersize=9)
     ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
@@ -57,9 +59,8 @@ def plot_component(fit: DialectFit, number: int = 1, of: str = "field", ax: Axes
     """The mean field on a principal component. Each site's dot has its own score, and grows with its size."""
     found, counts = _component(fit, number, of), fit.corpus.samples["mean"].counts
     limit = float(np.abs(found["score"]).max())
-    label = f"Component {number}, {float(found['share']):.0%} of the {of}' variance".replace(
-        "field'", "field's"
-    )
+    whose = "field's" if of == "field" else "tokens'"
+    label = f"Component {number}, {float(found['share']):.0%} of the {whose} variance"
     ax = plot_map(
         fit,
         found["score"],
@@ -104,8 +105,9 @@ def plot_cross_validation(
         ax.plot(best.h, table["error"].min(), "o", color=INK, fillstyle="none", markersize=11)
     if kind != "fixed" and len(table):
         ax.legend(fontsize="x-small", ncols=2)
-        ax.set_xticks([0.25, 0.5, 1, 2], ["0.25", "0.5", "1", "2"])
-    ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.axhline(1, color=INK, linestyle=":")
     label = "Fixed bandwidth (km)" if kind == "fixed" else f"h, for the k nearest {kind}"
     ax.set(xlabel=label, ylabel="Error / a flat map's")

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.signal import resample_poly
+
 from . import alignment
 from .alignment import at
 from .cepstra import Frames, mfcc
 from .covariance import Floats
 from .screening import amplitude
 from .tokens import Voices
-from scipy.signal import resample_poly
-
 from ..errors import InputError
 from ..io.audio import Recording, is_clipped, open_recording, read_samples
 from ..io.findings import Findings
@@ -84,7 +84,8 @@ def choose_frames(clips: list[Clip], fmax: float | None, found: Findings) -> Fra
     found.notes.append(f"MFCCs reach {rate / 2:g} Hz, in frames of {1000 * frames.window / rate:.3g} ms.")
     if len(rates) > 1:
         found.doubts.append(
-            f"Sample rates run from {rates[0]} to {rates[-1]} Hz. If recorders differ by area, the map shows it."
+            f"Sample rates run from {rates[0]} to {rates[-1]} Hz. "
+            "If recorders differ by area, the map shows it."
         )
     return frames
 

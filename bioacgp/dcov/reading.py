@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from . import preparing
 from .alignment import at, to_aligned
 from .cepstra import KEPT
@@ -21,7 +22,6 @@ from .labelling import LABELS, labels
 from .preparing import Clip
 from .screening import Screen, screen
 from .tokens import Tokens
-
 from ..errors import InputError
 from ..io.collection import is_positive
 from ..io.columns import PLACES, numbers, usual_column
@@ -76,7 +76,8 @@ def _segments(given: Any, words: set[str], marked: set[str], found: Findings) ->
         )
     if (pairs or marked) and (bare := words - set(pairs) - marked):
         found.problems.append(
-            f"No segment is marked for {listing(sorted(bare))}. Mark every word, on a token that is not left out."
+            f"No segment is marked for {listing(sorted(bare))}. "
+            "Mark every word, on a token that is not left out."
         )
     return {word: np.array(pair, float) for word, pair in pairs.items()}
 
@@ -174,8 +175,8 @@ def _from_curves(
     values = np.array(list(map(at, arrays, own)))
     if (sizes := values.std(axis=0).mean(axis=0)).max() > 10 * sizes.min():
         found.doubts.append(
-            f"{names[sizes.argmax()]} varies over 10 times as much as {names[sizes.argmin()]}, and counts for "
-            "that much more in the maps. Put the curves on a common scale if that is not wanted."
+            f"{names[sizes.argmax()]} varies over 10 times as much as {names[sizes.argmin()]}, and counts "
+            "for that much more in the maps. Put the curves on a common scale if that is not wanted."
         )
     aligned = {"warps": warps, "loudness": loudness} if align else {}
     return {"table": table, "values": values, "names": list(names)} | aligned

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 import shapely
-from .covariance import Floats
-from .paths import Paths
 from numpy.typing import NDArray
 
+from .covariance import Floats
+from .paths import Paths
 from ..errors import InputError
 from ..geo import Origin, middle, project
 from ..io.findings import Findings, listing

@@ -17,6 +17,9 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
+
+import bioacgp
+from .. import results
 from . import sounds
 from .covariance import Floats, Ints
 from .fields import FIELDS, Corpus, euclidean_gaps, gaps, z_scores
@@ -25,9 +28,6 @@ from .sites import Sample, totals, word_means
 from .smoothing import Bandwidth, weights
 from .sounds import Sound
 from .tokens import Tokens
-
-import bioacgp
-from .. import results
 from ..errors import InputError, InputWarning
 from ..io.findings import Findings, count, listing
 
@@ -154,7 +154,7 @@ class DialectFit:
         return self.tokens.sites.assign(**{f"component_{n + 1}": column for n, column in enumerate(scores.T)})
 
     def duration_map(self, relative: bool = False) -> xr.DataArray:
-        """The typical duration in seconds, allowing for words; or a segment's `relative` share of its word."""
+        """The typical seconds, allowing for words; or a segment's `relative` share of its word."""
         table, corpus = self.tokens.table, self.corpus
         if (needed := "segment_start" if relative else "duration") not in table:
             raise InputError(f"These tokens have no {needed.split('_')[0]}s.")

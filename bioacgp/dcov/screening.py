@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
 from .alignment import at
 from .covariance import Floats
-from scipy.ndimage import uniform_filter1d
 
 # %% ../../nbs/dcov/screening.ipynb #dad1aa75
 def amplitude(samples: Floats, rate: int) -> Floats:

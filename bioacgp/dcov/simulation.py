@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+
 from .covariance import Floats
 from .regions import read_region
 from .tokens import Tokens
-
 from ..errors import InputError
 from ..io.findings import Findings
 
@@ -54,8 +54,8 @@ def simulate(
 ) -> Tokens:
     """Curves of `shape` (time, coefficient) for one word. By default a site has 5 speakers and 15 tokens.
 
-    North of the latitude `boundary`, by default the sites' median, the first coefficient is higher by `shift`,
-    and all vary `spread` times as much. In the south they have a standard deviation of 1.
+    North of the latitude `boundary`, by default the sites' median, the first coefficient is higher by
+    `shift`, and all vary `spread` times as much. In the south they have a standard deviation of 1.
     """
     rng = np.random.default_rng(seed)
     degrees = scatter(rng, shapely.box(-3, 51, 0, 55) if region is None else region, sites)

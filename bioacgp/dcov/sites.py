@@ -9,6 +9,7 @@ __all__ = ['BORROWED', 'totals', 'word_means', 'Sample', 'site_means', 'site_cov
 from typing import NamedTuple
 
 import numpy as np
+
 from .covariance import Floats, Ints, mean_root
 
 # %% ../../nbs/dcov/sites.ipynb #3a983466

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile as sf
+
 from .cepstra import Frames, revoice
 from .covariance import Floats
 from .tokens import Voices
-
 from ..results import check_writable, staged
 
 # %% ../../nbs/dcov/sounds.ipynb #5898c6cd

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from .covariance import Floats, Ints
 
+from .covariance import Floats, Ints
 from ..io.findings import count
 from ..results import fingerprint, pack_table, unpack_table
 

@@ -12,11 +12,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+
 from ..dcov import plots
 from ..dcov.result import DialectFit
 from ..dcov.smoothing import KINDS, Bandwidth
-from matplotlib.figure import Figure
-
 from ..errors import InputWarning
 from ..io.findings import count
 from .page import Page, Picture, Player, Section, Spot, number, picture, render, table
@@ -42,8 +42,8 @@ def answer(fit: DialectFit) -> list[str]:
             )
             verdict = "changes across the map" if p <= 0.05 else "shows no clear change across the map"
             paragraphs.append(
-                f"{name} {verdict} (p = {p:.3g}). A site that is left out is predicted with {abs(1 - ratio):.0%} "
-                f"{'less' if ratio < 1 else 'more'} error than by a flat map."
+                f"{name} {verdict} (p = {p:.3g}). A site that is left out is predicted with "
+                f"{abs(1 - ratio):.0%} {'less' if ratio < 1 else 'more'} error than by a flat map."
             )
             if field == "mean" and p <= 0.05:
                 paragraphs[-1] += " The main contrast is between the areas of {} and {}.".format(
@@ -55,7 +55,8 @@ def answer(fit: DialectFit) -> list[str]:
 def _smoothing(bandwidth: Bandwidth) -> str:
     if bandwidth.kind == "fixed":
         return f"{bandwidth.h:g} km"
-    return f"{bandwidth.h:g} times the distance that holds {count(bandwidth.k, 'site' if bandwidth.kind == 'locations' else 'token')}"
+    held = count(bandwidth.k, "site" if bandwidth.kind == "locations" else "token")
+    return f"{bandwidth.h:g} times the distance that holds {held}"
 
 
 def methods(fit: DialectFit) -> str:
@@ -63,26 +64,29 @@ def methods(fit: DialectFit) -> str:
     tokens, settings, voices = fit.tokens, fit.settings, fit.tokens.voices
     aligned = tokens.warps is not None and np.ptp(tokens.warps, axis=0).any()
     chosen = {"mean": settings["bandwidth"], "covariance": settings["covariance_bandwidth"]}
+    paths = "shortest paths within the region" if fit.corpus.region.given else "great circles"
     sentences = [
-        f"We mapped {len(tokens):,} tokens of {count(len(tokens.words), 'word')} from {len(tokens.sites)} sites with "
-        f"bioacgp {fit.version}, by the method of Tavakoli et al. (2019).",
+        f"We mapped {len(tokens):,} tokens of {count(len(tokens.words), 'word')} from {len(tokens.sites)} "
+        f"sites with bioacgp {fit.version}, by the method of Tavakoli et al. (2019).",
         f"Another {len(tokens.left_out)} were left out." * bool(len(tokens.left_out)),
         f"Tokens were described by {len(tokens.names)} MFCCs up to {voices.rate / 2:g} Hz." if voices else "",
         "Each word's tokens were aligned under the Fisher-Rao metric (Srivastava et al. 2011)."
         * bool(aligned),
         "A marked segment of each word was used." * ("segment_start" in tokens.table),
         "Each word's mean was removed." * (len(tokens.words) > 1),
-        f"Distances were {'shortest paths within the region' if fit.corpus.region.given else 'great circles'}.",
+        f"Distances were {paths}.",
         *(
             f"The {'d-' * (field != 'mean')}{field} was smoothed by a Gaussian kernel with a bandwidth of "
-            f"{_smoothing(bandwidth)}{', chosen by leaving out one site at a time' * isinstance(chosen[field], str)}."
+            + _smoothing(bandwidth)
+            + (", chosen by leaving out one site at a time." if isinstance(chosen[field], str) else ".")
             for field, bandwidth in fit.bandwidths.items()
         ),
-        "Sites' variances were shrunk towards the pooled one, and their d-covariances were corrected and weighted "
-        "for their size." * (settings["weights"] == "shrunk"),
-        f"Spatial structure was tested by {settings['permutations']} permutations of whole sites (seed {settings['seed']}).",
-        f"z maps compare distances with those of {settings['nulls']} corpora in which {settings['resample']} were "
-        "given to sites at random." * (fit.atlas is not None),
+        "Sites' variances were shrunk towards the pooled one, and their d-covariances were corrected and "
+        "weighted for their size." * (settings["weights"] == "shrunk"),
+        f"Spatial structure was tested by {settings['permutations']} permutations of whole sites "
+        f"(seed {settings['seed']}).",
+        f"z maps compare distances with those of {settings['nulls']} corpora in which {settings['resample']} "
+        "were given to sites at random." * (fit.atlas is not None),
     ]
     return " ".join(filter(None, sentences))
 
@@ -90,9 +94,9 @@ def methods(fit: DialectFit) -> str:
 _REFERENCES = {
     "Srivastava": "Srivastava, A., Wu, W., Kurtek, S., Klassen, E. and Marron, J. S. (2011). Registration of "
     "functional data using Fisher-Rao metric. arXiv:1103.3817.",
-    "Tavakoli": "Tavakoli, S., Pigoli, D., Aston, J. A. D. and Coleman, J. S. (2019). A spatial modeling approach for "
-    "linguistic object data: analyzing dialect sound variations across Great Britain. Journal of the American "
-    "Statistical Association, 114, 1081–1096.",
+    "Tavakoli": "Tavakoli, S., Pigoli, D., Aston, J. A. D. and Coleman, J. S. (2019). A spatial modeling "
+    "approach for linguistic object data: analyzing dialect sound variations across Great Britain. Journal "
+    "of the American Statistical Association, 114, 1081–1096.",
 }
 
 # %% ../../nbs/report/dialects.ipynb #279a65ce
@@ -136,8 +140,8 @@ def _variation(fit: DialectFit) -> Section:
     site = str(fit.tokens.sites["tokens"].idxmax())
     blocks: list[Any] = [
         _row(
-            f"How far the covariance is from that at {site} (+). These distances grow with distance on the map even "
-            "when there is no pattern.",
+            f"How far the covariance is from that at {site} (+). These distances grow with distance on "
+            "the map even when there is no pattern.",
             lambda ax: plots.plot_map(fit, fit.distance_map(site), "d-covariance: distance", ax),
             lambda ax: plots.plot_map(
                 fit, fit.distance_map(site, euclidean=True), "Ordinary covariance: distance", ax
@@ -146,8 +150,9 @@ def _variation(fit: DialectFit) -> Section:
     ]
     if fit.atlas is not None:
         caption = (
-            "The map of maps. Each small map is measured from its own place (+), in standard deviations above corpora "
-            "with no pattern. Red areas differ from that place. Some values above 2 are to be expected by chance."
+            "The map of maps. Each small map is measured from its own place (+), in standard deviations "
+            "above corpora with no pattern. Red areas differ from that place. Some values above 2 are to be "
+            "expected by chance."
         )
         blocks.append(
             picture(lambda figure: plots.plot_map_of_maps(fit, ax=figure.subplots()), (8, 8.5), caption)

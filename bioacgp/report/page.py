@@ -124,8 +124,9 @@ th, td { padding: 0.25rem 0.7rem; text-align: left; border-bottom: 1px solid #e4
 th { border-bottom-color: #777; }
 .number { text-align: right; }
 .player { position: relative; display: inline-block; cursor: pointer; line-height: 0; }
-.player button { position: absolute; transform: translate(-50%, -50%); border: 0; border-radius: 50%; padding: 0;
-                 width: 15px; height: 15px; font-size: 8px; color: #222; background: #fffa; cursor: pointer; }
+.player button { position: absolute; transform: translate(-50%, -50%); border: 0; border-radius: 50%;
+                 padding: 0; width: 15px; height: 15px; font-size: 8px; color: #222; background: #fffa;
+                 cursor: pointer; }
 .player button:focus { outline: 3px solid #009e73; }
 summary { cursor: pointer; font-weight: 600; margin: 0.5rem 0; }
 """

@@ -56,7 +56,7 @@ def darts(
     density: Callable[[Array], tuple[Array, Any]],
     modes: Modes,
 ) -> tuple[Array, Any]:
-    """One try with each set. `density` gives a log density and a by-product, and `start` is its value at `x`."""
+    """One try with each set. `density` gives a log density and a by-product, which at `x` are `start`."""
 
     def attempt(now: tuple[Array, Array, Any], given: tuple[Array, Modes]) -> tuple[Any, None]:
         (x, height, _), (u, (centres, pulls, bias)) = now, given
