@@ -106,7 +106,7 @@ def alignment() -> None:
         aligned, gaps = np.array(list(map(at, tokens.loudness, warps))), np.abs(warps - theirs.gam.T)
         print(
             f"{name}: warps differ from fdasrsf's by a median of {np.median(gaps):.2%} of the word and a "
-            f"mean of {gaps.mean():.2%}; the curves' variance is {aligned.var(axis=0).mean():.1f} dB^2, "
+            f"mean of {gaps.mean():.2%}; the curves' variance is {aligned.var(axis=0).mean():.1f} dB², "
             f"and their velocities' {velocity(aligned).var(axis=0).mean():.1f}"
         )
 

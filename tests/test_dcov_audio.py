@@ -64,7 +64,6 @@ def test_the_alignment_agrees_with_fdasrsf(ones):
     warps = {"ours": ones.warps, "theirs": theirs.gam.T, "none": np.tile(t, (len(ones), 1))}
     aligned = {name: np.array(list(map(at, ones.loudness, warp))) for name, warp in warps.items()}
     left = {name: velocity(curves).var(axis=0).sum() for name, curves in aligned.items()}
-    print(left, np.abs(ones.warps - theirs.gam.T).mean(), np.abs(t - theirs.gam.T).mean(), t[1])
     assert np.median(np.abs(ones.warps - theirs.gam.T)) < t[1]
     assert left["ours"] < 1.05 * left["theirs"] < 0.7 * left["none"]
 
@@ -83,7 +82,8 @@ def test_tokens_that_are_left_out_are_listed(corpus):
     for name, samples in made.items():
         sf.write(corpus.with_name(f"{name}.wav"), samples, rate)
     extra = table.iloc[[0] * 5].assign(file=[f"{name}.wav" for name in (*made, "lost")])
-    extra[["start", "end", "segment_start", "segment_end"]] = np.nan
+    extra[["segment_start", "segment_end"]] = np.nan
+    extra = extra.assign(start=0.0, end=[*(len(samples) / rate for samples in made.values()), 1])
     pd.concat([table, extra]).to_csv(corpus, index=False)
     with pytest.raises(bg.InputError, match="(?s)lost.wav.*silent|silent.*lost.wav"):
         bg.dcov.read_tokens(corpus)

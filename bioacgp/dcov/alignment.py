@@ -25,8 +25,10 @@ def at(curve: Floats, times: Floats) -> Floats:
 
 def velocity(curves: Floats) -> Floats:
     """The square-root velocity between the samples of curves (..., time)."""
-    slopes = np.diff(curves) * (curves.shape[-1] - 1)
-    return np.sign(slopes) * np.sqrt(np.abs(slopes))
+    # The root magnifies small slopes. Central differences keep the jitter of single frames out of them.
+    slopes = np.gradient(curves, 1 / (curves.shape[-1] - 1), axis=-1)
+    roots = np.sign(slopes) * np.sqrt(np.abs(slopes))
+    return (roots[..., 1:] + roots[..., :-1]) / 2
 
 # %% ../../nbs/dcov/alignment.ipynb #08a89b01
 def _steps(longest: int) -> tuple[Ints, Ints, Floats]:
@@ -74,14 +76,16 @@ def best_warp(template: Floats, q: Floats) -> Floats:
     return _best_path(np.outer(template, q) + 1e-6 * (np.mean(q**2) + 1e-9), *_STEPS)
 
 # %% ../../nbs/dcov/alignment.ipynb #0756185a
-def align(curves: Floats, rounds: int = 10) -> Floats:
+def align(curves: Floats, rounds: int = 20) -> Floats:
     """Warps (token, time) for curves (token, time): `at(curve, warp)` is the aligned curve."""
     qs, even, cost = velocity(curves), np.linspace(0, 1, curves.shape[1]), np.inf
     template = qs[np.argmin(np.sum((qs - qs.mean(axis=0)) ** 2, axis=1))]
+    sums = np.cumsum(np.pad(qs, ((0, 0), (1, 0))), axis=1)
     for _ in range(rounds):
         warps = np.array([best_warp(template, q) for q in qs])
-        moved = velocity(np.array(list(map(at, curves, warps))))
-        template, before, cost = moved.mean(axis=0), cost, moved.var(axis=0).sum()
+        moved = np.diff(list(map(at, sums, warps))) / np.sqrt(np.diff(warps) / even[1])
+        template = moved.mean(axis=0)
+        before, cost = cost, np.mean(qs**2) - np.mean(template**2)
         if cost >= 0.995 * before:
             break
     average = np.append(0, np.cumsum(np.sqrt(np.diff(warps)).mean(axis=0) ** 2))

@@ -138,6 +138,8 @@ class DialectFit:
         rows = rows.reshape(len(rows), -1)
         _, sizes, axes = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
         axes, shape = axes[:number], corpus.centred.shape[1:]
+        if of == "tokens":
+            means = means - rows.mean(axis=0) / shape[0] ** 0.5
         axes *= np.sign(np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], axis=1))
         parts = {
             "score": corpus.lay_out((self._shares("mean", corpus.reach) @ (means @ axes.T)).T, "component"),
