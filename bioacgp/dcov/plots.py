@@ -71,8 +71,8 @@ def plot_component(fit: DialectFit, number: int = 1, of: str = "field", ax: Axes
         vmax=limit,
     )
     x, y = fit.corpus.region.degrees(fit.corpus.places).T
-    style = {"cmap": "PuOr", "vmin": -limit, "vmax": limit, "edgecolors": INK, "linewidths": 0.5, "zorder": 3}
-    ax.scatter(x, y, 8 + 40 * counts / counts.max(), found["site_score"], **style)
+    dots = ax.scatter(x, y, 8 + 40 * counts / counts.max(), found["site_score"], edgecolors=INK)
+    dots.set(cmap="PuOr", clim=(-limit, limit), linewidth=0.5, zorder=3)
     return ax
 
 
@@ -120,7 +120,7 @@ def plot_map_of_maps(fit: DialectFit, maps: xr.DataArray | None = None, ax: Axes
     _shore(fit, ax, 0.3)
     x, y, _ = fit.corpus.grid
     width, height = np.array([np.ptp(x), np.ptp(y)]) * 0.85 / np.sqrt(len(maps) + 6)
-    limit = max(4.0, float(np.abs(maps).quantile(0.98)))
+    limit = max(4.0, float(abs(maps).quantile(0.98)))
     for one in maps:
         here = float(one["from_longitude"]), float(one["from_latitude"])
         small = ax.inset_axes(

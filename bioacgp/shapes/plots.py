@@ -103,6 +103,7 @@ def plot_alignment(fit: ShapeFit, group: str | None = None, ax: Axes | None = No
     mesh = _strips(right, fit, [(aligned["time"].values, aligned.values[row]) for row in rows])
     low, high = fit.calls.frequencies[[0, -1]] / 1000
     left.set(xlabel="Time (s)", ylabel=f"Call (each {low:.2g} to {high:.3g} kHz)")
+    left.locator_params(axis="x", nbins=5)
     left.set_yticks(range(len(rows)), map(str, rows))
     left.set_title(f"{_wrapped(group, 30)}, as recorded", parse_math=False)
     right.set(xlabel="Share of the typical call", title="Aligned", yticks=[])
