@@ -114,6 +114,19 @@ def test_a_walk_passes_from_one_sound_to_the_other(corpus):
     assert np.abs(steps[0] - steps[-1]).max() > 0.1
 
 
+def test_a_trill_keeps_its_notes(tmp_path):
+    rng, t = np.random.default_rng(0), np.arange(32000) / 16000
+    notes = np.sin(2 * np.pi * 12 * t).clip(0) ** 2
+    for number in range(16):
+        trill = 0.3 * notes * np.sin(2 * np.pi * rng.normal(3000, 20) * t) + rng.normal(0, 1e-3, len(t))
+        sf.write(tmp_path / f"{number}.wav", trill, 16000)
+    x, y = np.repeat(rng.uniform([0, 50], [2, 52], (8, 2)), 2, axis=0).T
+    table = pd.DataFrame({"file": sorted(tmp_path.iterdir()), "longitude": x, "latitude": y})
+    made = bg.dcov.fit(bg.dcov.read_tokens(table), **QUICK).sound((1, 51)).samples
+    loud, gaps = (np.std(made[where]) for where in (notes > 0.5, np.sin(2 * np.pi * 12 * t) < -0.5))
+    assert 20 * np.log10(loud / gaps) > 30  # 45 dB in the recordings
+
+
 def test_the_command_writes_its_results_and_keeps_them_after_a_bad_run(corpus, tmp_path):
     table, out = pd.read_csv(corpus), tmp_path / "out"
     table.replace({"site 001": "<b>Ely, Cambs"}).to_csv(corpus, index=False)
@@ -134,6 +147,8 @@ def test_the_command_writes_its_results_and_keeps_them_after_a_bad_run(corpus, t
     assert report.count('data-wav="UklGR') > 20 and "&lt;b&gt;Ely" in report and "<b>Ely" not in report
 
     before = {path.name: path.read_bytes() for path in out.iterdir()}
+    result = CliRunner().invoke(main, [*command, "--listen", "Elly"], catch_exceptions=False)
+    assert result.exit_code == 2 and "No site is called Elly" in result.stderr
     table.rename(columns={"longitude": "latitude", "latitude": "longitude"}).to_csv(corpus, index=False)
     result = CliRunner().invoke(main, command, catch_exceptions=False)
     assert result.exit_code == 2 and "swapped" in result.stderr

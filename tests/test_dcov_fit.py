@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from corpora import QUICK, curves_at
+from corpora import QUICK, curves_at, entry
 
 import bioacgp as bg
+from bioacgp.dcov.regions import read_region
+from bioacgp.io.findings import Findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")
 SAVED, LAND = Path(__file__).with_name("saved"), shapely.box(-3, 51, 0, 55)
@@ -126,3 +128,37 @@ def test_a_fit_saved_in_format_1_opens():
     assert len(fit.tokens.left_out) and fit.tokens.warps.shape[0] == len(fit.tokens)
     assert fit.sound(expected.index[0]).samples.std() > 0.01 and fit.z_map(expected.index[0]).count()
     assert len(fit.map_of_maps()) and len(fit.summary()) and len(fit.cross_validation())
+
+
+def test_speakers_who_are_numbered_within_each_site():
+    made = bg.dcov.simulate(shift=2, spread=2)
+    table = made.table[["site", "longitude", "latitude"]]
+    local = made.table.groupby("site")["speaker"].transform(lambda names: pd.factorize(names)[0])
+    with pytest.warns(bg.InputWarning, match="names are used at several sites"):
+        tokens = bg.dcov.read_tokens(table.assign(speaker=local), curves=made.values)
+    assert tokens.table["speaker"].nunique() == made.table["speaker"].nunique()
+    assert entry(bg.dcov.fit(tokens, **QUICK), "mean", "p_value") == 0.05
+
+
+def test_a_mix_of_words_that_follows_the_map_is_not_taken_for_an_accent():
+    rng = np.random.default_rng(0)
+    degrees = np.repeat(rng.uniform([-3, 51], [0, 55], (40, 2)), 20, axis=0)
+    words = rng.random(800) < np.where(degrees[:, 1] > 53, 0.8, 0.2)
+    values = rng.normal(size=(800, 8, 3)) * np.where(words, 1.5, 1)[:, None, None]
+    with pytest.warns(bg.InputWarning, match="how the sites were sampled"):
+        fit = bg.dcov.fit(curves_at(degrees, values, word=words), **QUICK | {"permutations": 199})
+    assert entry(fit, "covariance", "p_value") > 0.05
+
+
+def test_a_narrow_strait_stays_open_when_the_coast_is_simplified():
+    x = np.linspace(-3.1, 0.1, 6000)
+    strait = shapely.LineString(np.column_stack([x, 53 + 0.02 * np.sin(300 * x) * np.sin(7 * x)]))
+    region = read_region(LAND - strait.buffer(0.002), found := Findings())
+    south, north = region.flat(np.array([[-1.5, 52.9], [-1.5, 53.1]]))
+    assert "simplified" in found.notes[0] and np.isinf(region.paths.distances(south[None], north[None]))
+
+
+def test_options_for_audio_are_refused_with_curves():
+    table = pd.DataFrame({"longitude": [0, 1], "latitude": 50, "F1": [500, 600]})
+    with pytest.raises(bg.InputError, match="only to audio: duration"):
+        bg.dcov.read_tokens(table, curves=["F1"], duration=(0.1, 1))

@@ -81,5 +81,6 @@ BEYOND = 1e-4
 def reach(sound: Sound, farthest: float) -> float:
     """The distance in metres beyond which the share `BEYOND` of detections arise, or else `farthest`."""
     distances = np.geomspace(1e-5, 1, 1500) * farthest
-    tail = np.cumsum((detection_probability(distances, sound) * distances**2)[::-1])
+    rings = (detection_probability(distances, sound) * distances**2)[::-1]
+    tail = np.cumsum(rings) - rings / 2
     return float(np.interp(BEYOND * tail[-1], tail, distances[::-1]))

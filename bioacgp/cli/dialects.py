@@ -41,6 +41,7 @@ _reading = together(
         "--segment", metavar="[WORD=]A,B", multiple=True, help="The part to use, in shares of aligned time."
     ),
     click.option("--coefficients", type=int, metavar="N", default=10, help="MFCCs to analyse. Default: 10."),
+    click.option("--times", type=int, metavar="N", help="Points in a curve. Default: from the sound."),
     click.option("--fmax", type=float, metavar="HZ", help="The highest frequency. Default: from the sound."),
     click.option("--align/--no-align", default=None, help="Default: align audio, and not curves."),
     click.option(
@@ -101,24 +102,36 @@ def _sounds(fit: "DialectFit", listen: tuple, walk: tuple | None) -> dict[str, A
     def place(given: Any) -> Any:  # a site's name may hold a comma
         return next((name for name in fit.tokens.sites.index if _parts(name) == given), given)
 
-    made = {f"place-{number + 1}.wav": fit.sound(place(given)) for number, given in enumerate(listen)}
-    if walk:
-        made["walk.wav"] = fit.walk(place(walk[0]), place(walk[1]))
-    elif fit.tokens.voices:
+    made, default = {}, [walk] if walk else [None] * bool(fit.tokens.voices)
+    for name, given in [
+        *((f"place-{n + 1}.wav", at) for n, at in enumerate(listen)),
+        *(("walk.wav", w) for w in default),
+    ]:
         try:
-            made["walk.wav"] = fit.walk(*extremes(fit))
-        except InputError as error:
-            tell([f"There is no walk.wav. {error}"])
+            if name == "walk.wav":
+                made[name] = fit.walk(*map(place, given or extremes(fit)))
+            else:
+                made[name] = fit.sound(place(given))
+        except InputError as error:  # the fit is worth keeping
+            say(f"Warning: there is no {name}. {error}", err=True)
     return made
 
 
 def _run(tokens: "Tokens", region: Any, folder: Path, options: dict[str, Any], truth: str = "") -> None:
+    from bioacgp.io.findings import listing
     from bioacgp.io.tables import write_csv
     from bioacgp.report.dialects import answer, report
     from bioacgp.results import staged
 
     if len(options["listen"]) > MOST_SOUNDS:
         raise InputError(f"--listen takes up to {MOST_SOUNDS} places. For more, use `fit.sound` in Python.")
+    asked, sites = [*options["listen"], *(options["walk"] or ())], tokens.sites.index
+    if asked and not tokens.voices:
+        raise InputError("--listen and --walk need tokens from audio.")
+    if unknown := [place for place in asked if isinstance(place, str) and place not in sites]:
+        raise InputError(
+            f"No site is called {listing(unknown)}. Give LON,LAT, or one of {listing(sites, 10)}."
+        )
     fit = bioacgp.dcov.fit(
         tokens, region, **{name: options[name] for name in _FITTING if options[name] is not None}
     )

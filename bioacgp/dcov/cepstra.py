@@ -61,7 +61,9 @@ def revoice(samples: Floats, frames: Frames, times: Floats, wanted: Floats) -> F
     clock, samples = transform.t(len(samples)), samples - samples.mean()
     beyond = np.maximum(times[0] - clock, clock - times[-1]) * frames.rate / frames.window
     inside = (clock >= times[0]) & (clock <= times[-1])
-    target = np.column_stack([np.interp(clock, times, column) for column in wanted.T])
+    own = _cepstra(transform.stft(samples, padding="even"), bank).T
+    gaps = wanted.T - [np.interp(times, clock, row) for row in own]
+    target = (own + [np.interp(clock, times, row) for row in gaps]).T
     for _ in range(3):
         spectra = transform.stft(samples, padding="even")
         change = target - _cepstra(spectra, bank)

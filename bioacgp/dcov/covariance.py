@@ -30,7 +30,12 @@ def root(matrices: ArrayLike) -> Floats:
 
 def sqrt_distance(first: ArrayLike, second: ArrayLike) -> Floats:
     """The square-root distance between covariances (..., p, p)."""
-    return np.linalg.norm(root(first) - root(second), axis=(-2, -1))
+    a, b = root(first), root(second)
+    if a.shape[-1] != b.shape[-1]:
+        raise InputError(
+            f"The covariances have {a.shape[-1]} and {b.shape[-1]} rows. They must be of one size."
+        )
+    return np.linalg.norm(a - b, axis=(-2, -1))
 
 # %% ../../nbs/dcov/covariance.ipynb #7f5b582c
 def mean_root(x: Floats) -> Floats:

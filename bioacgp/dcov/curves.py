@@ -44,10 +44,19 @@ def from_columns(
 ) -> tuple[list[Floats], pd.DataFrame]:
     """The curves in these columns, and the row of `table` that describes each."""
     values = np.column_stack([numbers(cells, needed_column(cells, "", "", name), found) for name in names])
-    token, time = usual_column(cells, "token tokenid"), usual_column(cells, "time t frame")
+    token, time = (
+        usual_column(cells, "token tokenid"),
+        usual_column(cells, "time t frame timepoint timems percent point"),
+    )
     if not token:
         found.notes.append("There is no column 'token', so each row is one token.")
         return list(values[:, None]), table
+    if time:
+        found.notes.append(f"A token's times are in the column {time}.")
+    else:
+        found.doubts.append(
+            "There is no column 'time', so a token's rows are taken to be in order, and evenly spaced."
+        )
     times = numbers(cells, time, found, times=True) if time else np.arange(len(cells), dtype=float)
     curves, firsts = [], []
     for name, rows in cells.groupby(token, sort=False).indices.items():

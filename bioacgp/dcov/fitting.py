@@ -16,7 +16,7 @@ import pandas as pd
 
 from .covariance import Ints
 from .fields import FIELDS, Corpus
-from .nulls import deal, homes, permutation_test
+from .nulls import deal, homes, less_sampling, permutation_test
 from .regions import extent, read_region
 from .result import REMOTE, DialectFit
 from .sites import word_means
@@ -141,13 +141,24 @@ def _choose(corpus: Corpus, field: str, wanted: Any) -> tuple[Bandwidth, pd.Data
     )
 
 
-def _test(rng: np.random.Generator, corpus: Corpus, field: str, permutations: int) -> float:
-    values, words = corpus.tokens.curves.values, corpus.tokens.codes("word")
-    used, sites = np.unique(homes(corpus.sites, corpus.tokens.codes("speaker")), return_inverse=True)
+def _test(rng: np.random.Generator, corpus: Corpus, field: str, permutations: int, found: Findings) -> float:
+    values, words, speakers = corpus.tokens.curves.values, *map(corpus.tokens.codes, ("word", "speaker"))
+    used, sites = np.unique(homes(corpus.sites, speakers), return_inverse=True)
     sample = replace(corpus, paper=False).summarise(field, values - word_means(values, words)[words], sites)
     if np.count_nonzero(sample.weights) < 3:
+        found.doubts.append(f"The {field} cannot be tested: fewer than 3 sites have speakers of their own.")
         return 1.0  # two sites look the same either way round
-    return permutation_test(rng, corpus.between[np.ix_(used, used)], sample, permutations)
+    between = corpus.between[np.ix_(used, used)]
+    plain = permutation_test(rng, between, sample, permutations)
+    if field == "mean":
+        return plain
+    adjusted = permutation_test(rng, between, less_sampling(sample, sites, speakers, words), permutations)
+    if plain <= 0.01 and adjusted > 0.05:
+        found.doubts.append(
+            "The pattern in the covariance follows how the sites were sampled: their numbers of speakers, "
+            "or their mix of words. It need not be an accent."
+        )
+    return adjusted
 
 
 def _deals(rng: np.random.Generator, corpus: Corpus, resample: str, nulls: int) -> Ints:
@@ -190,11 +201,14 @@ def fit(
     dealing, *testing = np.random.default_rng(seed).spawn(3)
     chosen, scores, rows = {}, [], []
     for field, wanted, rng in zip(FIELDS, (bandwidth, covariance_bandwidth), testing):
-        if np.count_nonzero(corpus.samples[field].weights) < 3:
-            found.doubts.append("There is no covariance field, since fewer than 3 sites have two tokens.")
+        if (known := corpus.samples[field].weights > 0).sum() < 3 or np.isinf(corpus.reach[:, known]).all():
+            found.doubts.append(
+                "There is no covariance field, since fewer than 3 sites have two tokens, or they all lie on "
+                "land that is too small to map."
+            )
             continue
         chosen[field], table, values = _choose(corpus, field, wanted)
-        values["p_value"] = _test(rng, corpus, field, permutations)
+        values["p_value"] = _test(rng, corpus, field, permutations, found)
         if values["cv_error"] >= values["cv_error_constant"] or values["p_value"] > 0.05:
             (found.doubts if field == "mean" else found.notes).append(
                 f"The map of the {field} may be noise: its cross-validation error is "

@@ -42,7 +42,21 @@ def labels(cells: pd.DataFrame, found: Findings) -> pd.DataFrame:
     table["site"] = table["site"].where(table["site"] != "", unnamed)
     if not found.problems:
         _settle_sites(table, name, found)
+        _settle_speakers(table, found)
     return table[["row", "site", "longitude", "latitude", "word", "speaker"]]
+
+
+def _settle_speakers(table: pd.DataFrame, found: Findings) -> None:
+    """Tell apart the speakers of different sites, if each site names its own from one list, as S1, S2."""
+    named = table["speaker"] != ""
+    visits = table[named].groupby(["speaker", "site"]).size()
+    if visits.groupby("speaker").max().sum() < 0.75 * named.sum():
+        table.loc[named, "speaker"] = table["site"] + "/" + table["speaker"]
+        found.doubts.append(
+            "Many speakers' names are used at several sites, so a name is taken for a different speaker at "
+            "each. If the same speakers were recorded at neighbouring sites, the test can take that for an "
+            "accent."
+        )
 
 
 def _settle_sites(table: pd.DataFrame, name: str, found: Findings) -> None:

@@ -90,12 +90,14 @@ def choose_frames(clips: list[Clip], fmax: float | None, found: Findings) -> Fra
     return frames
 
 # %% ../../nbs/dcov/preparing.ipynb #28d00910
-STEPS = 60  # the times at which curves are aligned
+STEPS = 60  # the fewest times at which curves are aligned
 
 
-def register(curves: list[Floats], words: pd.Series, align: bool) -> tuple[Floats, Floats]:
+def register(
+    curves: list[Floats], words: pd.Series, align: bool, steps: int = STEPS
+) -> tuple[Floats, Floats]:
     """The first coefficient of each curve (time, coefficient) less its mean, and its warp: (token, step)."""
-    even = np.linspace(0, 1, STEPS)
+    even = np.linspace(0, 1, steps)
     loudness, warps = np.array([at(curve[:, 0], even) for curve in curves]), np.tile(even, (len(curves), 1))
     for rows in words.groupby(words.to_numpy()).indices.values() if align else ():
         warps[rows] = alignment.align(loudness[rows])

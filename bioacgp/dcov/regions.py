@@ -87,6 +87,17 @@ class Region:
 MOST_VERTICES = 1500
 
 
+def _simplified(land: shapely.Geometry, tolerance: float) -> shapely.Geometry:
+    parts = [
+        shapely.Polygon(
+            part.exterior, [ring for ring in part.interiors if shapely.Polygon(ring).area > tolerance**2]
+        )
+        for part in shapely.get_parts(land)
+        if part.area > tolerance**2
+    ]
+    return shapely.union_all(parts).simplify(tolerance, preserve_topology=True)
+
+
 def read_region(source: Any, found: Findings) -> Region:
     """The union of the polygons in GeoJSON or a Shapely geometry, in longitude and latitude."""
     shapes, _, name = read_polygons(source, found)
@@ -101,7 +112,7 @@ def read_region(source: Any, found: Findings) -> Region:
     tolerance = np.sqrt(whole.area) / 5000
     while shapely.get_num_coordinates(land) > MOST_VERTICES:
         tolerance *= 1.5
-        land = whole.simplify(tolerance, preserve_topology=False)
+        land = _simplified(whole, tolerance)
     if land is not whole:
         found.notes.append(f"The region's outline was simplified, by up to about {tolerance:.2g} km.")
     return Region(land, origin, True)
