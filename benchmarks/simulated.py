@@ -138,7 +138,7 @@ def coverage(sets: int, phi_d: float, chains: int, max_draws: int) -> None:
         options = {"chains": chains, "draws": min(250, max_draws), "max_draws": max_draws, "progress": False}
         fit = bg.shapes.fit(truth.calls, seed=seed, residual="white", model=model, **options)
         table, shape = fit.summary().set_index("parameter").loc[NAMES], fit.shape.isel(group=0)
-        held = (table["lower"] <= shared) & (table["upper"] >= shared)
+        held = (table["lower"] <= list(shared)) & (table["upper"] >= list(shared))
         cells = float(((shape["lower"] <= truth.shape) & (shape["upper"] >= truth.shape)).mean())
         rows.append(
             {**held, "shape": cells, "converged": fit.converged, "r_hat": fit.summary()["r_hat"].max()}

@@ -126,3 +126,8 @@ def test_every_fault_is_named_at_once_by_file_and_row(heard, tmp_path):
     with pytest.raises(bg.InputError) as caught:
         read(tmp_path / "d.csv", call_rates=tmp_path / "absent.csv")
     assert all(part in str(caught.value) for part in ("d.csv, row 5", "row 12", "absent.csv"))
+
+
+def test_one_column_of_call_rates_may_have_a_title(heard, tmp_path):
+    (tmp_path / "rates.csv").write_text("Frogs that were followed\n\ncalls_per_minute\n17\n15\n")
+    assert read(heard, call_rates=tmp_path / "rates.csv").call_rates.tolist() == [17, 15]

@@ -162,3 +162,11 @@ def test_options_for_audio_are_refused_with_curves():
     table = pd.DataFrame({"longitude": [0, 1], "latitude": 50, "F1": [500, 600]})
     with pytest.raises(bg.InputError, match="only to audio: duration"):
         bg.dcov.read_tokens(table, curves=["F1"], duration=(0.1, 1))
+
+
+def test_two_spellings_of_a_word_are_pointed_out():
+    table = pd.DataFrame(
+        {"longitude": range(4), "latitude": 50, "word": ["bath", "Bath."] * 2, "F1": range(4)}
+    )
+    with pytest.warns(bg.InputWarning, match="kept apart: bath and Bath"):
+        assert bg.dcov.read_tokens(table, curves=["F1"]).words == ["Bath.", "bath"]

@@ -38,12 +38,24 @@ def labels(cells: pd.DataFrame, found: Findings) -> pd.DataFrame:
             found.problems.append(f"{name}, row {listing(table['row'][blank], 10)}: the {column} is empty.")
         elif column:
             found.notes.append(f"The {role} is in the column {column}.")
+        _doubt_spellings(table[role], role, found)
     unnamed = [f"{x:.8g}, {y:.8g}" for x, y in degrees]
     table["site"] = table["site"].where(table["site"] != "", unnamed)
     if not found.problems:
         _settle_sites(table, name, found)
         _settle_speakers(table, found)
     return table[["row", "site", "longitude", "latitude", "word", "speaker"]]
+
+
+def _doubt_spellings(names: pd.Series, role: str, found: Findings) -> None:
+    """Point out names that may be one. They are not joined, since `a` and `A` can be two song types."""
+    names = names.drop_duplicates()
+    keys = names.str.normalize("NFKC").str.casefold().str.replace(r"[\s.,]", "", regex=True)
+    if alike := [" and ".join(same) for _, same in names.groupby(keys) if len(same) > 1]:
+        found.doubts.append(
+            f"These {role}s differ only in letter case, spaces or stops, and are kept apart: "
+            f"{listing(alike)}."
+        )
 
 
 def _settle_speakers(table: pd.DataFrame, found: Findings) -> None:

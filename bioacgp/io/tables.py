@@ -64,9 +64,9 @@ def _filled(cells: list[str]) -> int:
 
 def _header(rows: Rows, expected: Callable[[str], bool] | None) -> int:
     top = [cells for _, cells in rows[:100]]
-    if expected and max(hits := [sum(map(expected, cells)) for cells in top]) > 1:
-        return hits.index(max(hits))
     usual = median_high(map(_filled, top))
+    if expected and max(hits := [sum(map(expected, cells)) for cells in top]) >= min(2, usual):
+        return hits.index(max(hits))
     first = next(i for i, cells in enumerate(top) if _filled(cells) + (not cells[0]) >= usual)
     if any(map(readings, top[first])):  # perhaps data already, under a header that leaves a column unnamed
         above = [i for i in range(first) if _filled(top[i]) > max(1, usual / 2)]
