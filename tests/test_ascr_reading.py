@@ -131,3 +131,24 @@ def test_every_fault_is_named_at_once_by_file_and_row(heard, tmp_path):
 def test_one_column_of_call_rates_may_have_a_title(heard, tmp_path):
     (tmp_path / "rates.csv").write_text("Frogs that were followed\n\ncalls_per_minute\n17\n15\n")
     assert read(heard, call_rates=tmp_path / "rates.csv").call_rates.tolist() == [17, 15]
+
+
+def test_two_nights_on_one_clock_are_pointed_out(heard, tmp_path):
+    other, files = detections(seed=1), [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for table, file in zip((heard, other), files):
+        table.to_csv(file, index=False)
+    for source in files, pd.concat([heard.assign(night=1), other.assign(night=2)]):
+        with pytest.warns(bg.InputWarning, match="overlap in time"):
+            assert any(note.startswith("Caution: ") for note in read(source).notes)
+    other.assign(time=other["time"] + 31).to_csv(files[1], index=False)
+    assert not any("overlap" in note for note in read(files, duration=62).notes)
+
+
+def test_a_wrong_start_is_found_even_if_the_duration_is_short(heard):
+    with pytest.raises(bg.InputError, match="outside the survey"):
+        read(heard, duration=28, start=600)
+
+
+def test_a_silent_microphone_is_pointed_out(heard):
+    with pytest.warns(bg.InputWarning, match="Microphone 3 has no detections"):
+        read(heard[heard["mic"] != "3"])

@@ -170,3 +170,36 @@ def test_two_spellings_of_a_word_are_pointed_out():
     )
     with pytest.warns(bg.InputWarning, match="kept apart: bath and Bath"):
         assert bg.dcov.read_tokens(table, curves=["F1"]).words == ["Bath.", "bath"]
+
+
+@pytest.fixture
+def formants():
+    site = np.repeat(np.arange(12), 30)
+    values = np.random.default_rng(0).normal(size=(2, len(site))) * np.where(site < 6, 30, 60)
+    places = {"site": site, "longitude": site % 2, "latitude": 50 + site // 2}
+    return pd.DataFrame(places | {"F1": 700 + values[0], "F2": 1400 + values[1]})
+
+
+def test_a_code_for_no_value_is_pointed_out(formants):
+    assert not any("Caution" in note for note in bg.dcov.read_tokens(formants, curves=["F1", "F2"]).notes)
+    formants.loc[7, "F1"] = -999
+    with pytest.warns(bg.InputWarning, match="row 7 has a value of F1"):
+        bg.dcov.read_tokens(formants, curves=["F1", "F2"])
+
+
+def test_measurements_without_curves_are_explained(formants):
+    with pytest.raises(bg.InputError, match="--curves"):
+        bg.dcov.read_tokens(formants.assign(duration=0.2))
+
+
+def test_the_variability_map_is_the_covariance_and_near_the_truth(formants):
+    fit = bg.dcov.fit(bg.dcov.read_tokens(formants, curves=["F1", "F2"]), nulls=0)
+    for latitude, sd in (50.5, 30), (54.5, 60):
+        value = fit.variability_map().sel(longitude=0.5, latitude=latitude, method="nearest")
+        there = fit.covariance((float(value["longitude"]), float(value["latitude"])))
+        assert float(value) == pytest.approx(np.trace(there.values[0]) ** 0.5, rel=1e-4)
+        # 4 sites of 30 tokens and 2 coefficients give a standard error of 4.6%
+        assert float(value) == pytest.approx(sd * 2**0.5, rel=0.15)
+    assert fit.mean(3).equals(fit.mean("3"))
+    with pytest.raises(bg.InputError, match="plot_component"):
+        bg.dcov.plots.plot_map(fit, fit.components())

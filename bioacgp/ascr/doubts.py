@@ -51,7 +51,7 @@ def beyond_mask(problem: Problem, theta: Floats) -> float:
     return float(1 - heard[0] / heard[1])
 
 # %% ../../nbs/ascr/doubts.ipynb #a5b65380
-def doubts(solution: Solution, checks: pd.DataFrame, has_rates: bool) -> list[str]:
+def doubts(solution: Solution, checks: pd.DataFrame, has_rates: bool, one_loss: bool = True) -> list[str]:
     """What the user should weigh before relying on this solution."""
     found = []
     if (share := beyond_mask(solution.problem, solution.theta)) > 0.01:
@@ -68,12 +68,12 @@ def doubts(solution: Solution, checks: pd.DataFrame, has_rates: bool) -> list[st
     if len(odd := checks["statistic"][checks["stands_out"]]):
         advice = ""
         if odd.str.startswith("signal").any():
-            advice = (
-                " Try a higher threshold, since detectors miss calls that are near theirs, or "
-                '`loss="best"` (--loss best).'
-            )
+            advice = " Detectors miss calls that are near their threshold, so a higher one may help."
+            advice += ' So may `loss="best"` (--loss best).' * one_loss
         if odd.str.startswith("paired").any():
             advice += " Check the clock and the place of each microphone whose pairs are named."
+        if not has_rates:
+            advice = f" Animals that call repeatedly can cause this, so give call rates first.{advice}"
         found.append(
             f"The survey differs from simulations of the fit in: {'; '.join(odd)}. The density may be "
             f"biased.{advice}"

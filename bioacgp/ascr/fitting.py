@@ -30,7 +30,7 @@ from .result import RAREST, DensityFit
 from .solving import Solution, Solver, movement, refine
 from .survey import Survey
 from ..errors import InputError, InputWarning
-from ..io.findings import listing
+from ..io.findings import cautions, listing
 from ..parallel import Workers, workers
 
 # %% ../../nbs/ascr/fitting.ipynb #c42eb5ca
@@ -247,7 +247,7 @@ def fit(
         ],
         columns=["resolution", "call_density"],
     )
-    told = doubts(best, tables["checks"], rates is not None)
+    told = doubts(best, tables["checks"], rates is not None, losses is None)
     if solver.too_dense:
         told.append(f"The chorus is too dense for the exact sum ({solver.too_dense}), so MCEM was used.")
     if 0 < len(thetas) < 100:
@@ -262,7 +262,13 @@ def fit(
     settings["seconds"] = time.perf_counter() - began
     matching = best.calls[kept], best.probabilities[kept].clip(0, 1)
     result = DensityFit(
-        survey, tables, *matching, draws, settings, [*survey.notes, *notes, *told], " ".join(faults) or None
+        survey,
+        tables,
+        *matching,
+        draws,
+        settings,
+        [*survey.notes, *notes, *cautions(told)],
+        " ".join(faults) or None,
     )
     result.warn()
     return result

@@ -26,7 +26,8 @@ from ..io.tables import MISSING
 # %% ../../nbs/ascr/reading.ipynb #b8c1aa81
 def _rows(detections: pd.DataFrame) -> str:
     return "; ".join(
-        f"{file}, row {listing(rows['row'], 20)}" for file, rows in detections.groupby("file", sort=False)
+        f"{file}, row {listing(rows['row'].unique(), 20)}"
+        for file, rows in detections.groupby("file", sort=False)
     )
 
 
@@ -89,7 +90,8 @@ def _link(
 def _check_rows(heard: pd.DataFrame, off: pd.DataFrame, found: Findings) -> None:
     faults = [
         (
-            "a detection is repeated, with the same microphone and time. Keep one",
+            "a detection is repeated, with the same microphone and time. Keep one; or, if they are "
+            "different calls, give times to a millisecond or better",
             heard.duplicated(["survey", "mic", "time"], keep=False),
         )
     ]
@@ -106,6 +108,24 @@ def _check_rows(heard: pd.DataFrame, off: pd.DataFrame, found: Findings) -> None
     found.problems += [f"{_rows(heard[rows])}: {fault}." for fault, rows in faults if rows.any()]
 
 
+def _doubt_coverage(heard: pd.DataFrame, mics: pd.DataFrame, off: pd.DataFrame, found: Findings) -> None:
+    """Point out surveys that seem to lie on top of each other, and microphones that heard nothing."""
+    spans = heard.groupby(["survey", "mic", "part"])["time"].agg(["min", "max"]).sort_values("min")
+    for _, parts in spans.groupby(["survey", "mic"]):
+        if len(over := np.flatnonzero(parts["min"].to_numpy()[1:] < parts["max"].to_numpy()[:-1])):
+            first, second = parts.index.get_level_values("part")[over[0] : over[0] + 2]
+            found.doubts.append(
+                f"{first} and {second} overlap in time on one microphone, and are added up as one survey. If "
+                "they are different surveys, the density is much too high: name them in a column 'survey'."
+            )
+            break
+    if silent := sorted(set(mics["mic"]) - set(heard["mic"]) - set(off["mic"])):
+        found.doubts.append(
+            f"Microphone {listing(silent, 10)} has no detections, and is taken to have been listening. If it "
+            "was not, say so in a column 'off' of the microphones' table."
+        )
+
+
 def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: Findings) -> pd.DataFrame:
     """The effort, with a start for each survey: 0 if its times fit that, or else its first detection."""
     starts = []
@@ -117,9 +137,9 @@ def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: 
                 f"The detections{which} span {span:,.4g} s, but the duration is {duration:,g} s. The density "
                 "is for that duration: check it, and that times are in seconds."
             )
-        elif (
-            outside := ~times.between(start - 0.01 * duration, start + 1.01 * duration)
-        ).any() and not np.isnan(start):
+        slack = 0.01 * duration + max(span - duration, 0)
+        outside = ~times.between(start - slack, start + duration + slack)
+        if outside.any() and not np.isnan(start):
             found.problems.append(
                 f"{_rows(heard.loc[times.index[outside]])}: the time is outside the survey, which starts at "
                 f"{start:g} s."
@@ -131,7 +151,8 @@ def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: 
         ].itertuples():
             found.doubts.append(
                 f"Microphone {row.mic} is off from {row.start:g} s, which is outside the time{which} from "
-                f"{start:g} s to {start + duration:g} s. Use the detections' clock, and give `start`."
+                f"{start:g} s to {start + duration:g} s, so that is ignored. Use the detections' "
+                "clock, and check `start`."
             )
         starts.append(start)
     return effort.assign(start=starts)
@@ -251,7 +272,8 @@ def read_survey(
         raise InputError(dict.fromkeys(found.problems))
     heard, array, effort, gaps = linked
     _check_rows(heard, gaps, found)
-    effort = _timed(heard, effort, gaps, found)
+    _doubt_coverage(heard, array, gaps, found)
+    heard, effort = heard.drop(columns="part"), _timed(heard, effort, gaps, found)
     found.settle()
     if (weak := heard["signal"] < threshold).any():
         found.doubts.append(

@@ -32,8 +32,10 @@ def say(text: str, *, err: bool = False) -> None:
 
 def tell(notes: Iterable[str]) -> None:
     """Print notes, apart from the answer."""
+    from bioacgp.io.findings import CAUTION
+
     for note in notes:
-        say(f"Note: {note}", err=True)
+        say(note if note.startswith(CAUTION) else f"Note: {note}", err=True)
 
 
 def together(*decorators: Callable) -> Callable:

@@ -43,7 +43,7 @@ _reading = together(
         "--covariates", metavar="A,B", default="", help="The mask's columns that density depends on."
     ),
     click.option("--call-id", metavar="COLUMN", help="The column that names each call, if they are matched."),
-    click.option("--call-rates", metavar="FILE", help="calls_per_minute, with a row for each animal."),
+    click.option("--call-rates", metavar="FILE", help="calls_per_minute for each animal; or such as 16,17."),
     click.option("--off", metavar="FILE", help="mic, start and end: when microphones were off."),
     click.option("--time", metavar="COLUMN", help="The column of arrival times, if its name is unusual."),
     click.option("--signal", metavar="COLUMN", help="The column of signal strengths, likewise."),
@@ -153,6 +153,13 @@ def _seconds(duration: str) -> float | str:
         return duration
 
 
+def _rates(given: str | None) -> list[float] | str | None:
+    try:
+        return given and [float(rate) for rate in given.split(",")]
+    except ValueError:
+        return given
+
+
 @click.command(short_help="Estimate calls and animals a hectare from a microphone array.")
 @_reading
 @_fitting
@@ -169,7 +176,9 @@ def density(out: str, detections: tuple[str, ...], duration: str, covariates: st
     sources = [*detections, duration, *(options[name] for name in ("mics", "mask", "call_rates", "off"))]
     folder, survey = all_of(
         lambda: destination(out, _RESULTS, sources),
-        lambda: bioacgp.ascr.read_survey(list(detections), **options),
+        lambda: bioacgp.ascr.read_survey(
+            list(detections), **options | {"call_rates": _rates(options["call_rates"])}
+        ),
     )
     _run(survey, folder, running)
 

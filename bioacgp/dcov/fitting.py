@@ -24,7 +24,7 @@ from .smoothing import KINDS, Bandwidth, candidates, cross_validate, widths
 from .tokens import Tokens
 from ..errors import InputError
 from ..io.collection import is_positive
-from ..io.findings import Findings, count, listing
+from ..io.findings import CAUTION, Findings, count, listing
 from ..results import summary_table
 
 # %% ../../nbs/dcov/fitting.ipynb #1b192eff
@@ -119,7 +119,8 @@ def _doubts(corpus: Corpus, found: Findings) -> None:
         found.notes.append("No speakers are named, so z maps take every token for a different speaker's.")
     if table["word"].nunique() > 1 and table.groupby("site")["word"].nunique().max() == 1:
         found.doubts.append(
-            "No site has two words, so a difference between areas with different words is lost."
+            "No site has two words, so a difference between areas with different words is lost. To "
+            "map that difference, drop the column of words."
         )
 
 # %% ../../nbs/dcov/fitting.ipynb #0367acc6
@@ -224,7 +225,7 @@ def fit(
         )
         found.doubts.append(warning)
     tables = {"summary": summary_table(rows), "cross_validation": pd.concat(scores, ignore_index=True)}
-    notes = [*tokens.notes, *(note for note in found.tell() if note != warning)]
+    notes = [*tokens.notes, *(note for note in found.tell() if note != f"{CAUTION}{warning}")]
     made = DialectFit(
         corpus, chosen, tables, _deals(dealing, corpus, resample, nulls), None, settings, notes, warning
     )

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from .alignment import at
@@ -32,6 +33,11 @@ def plot_map(
     fit: DialectFit, values: xr.DataArray, label: str = "", ax: Axes | None = None, **style: object
 ) -> Axes:
     """Any of the fit's maps, with the sites. `style` goes to `pcolormesh`."""
+    if not isinstance(values, xr.DataArray) or values.dims != ("latitude", "longitude"):
+        raise InputError(
+            "`plot_map` draws one map, over latitude and longitude. For components use `plot_component`, and "
+            "for a map of maps `plot_map_of_maps`."
+        )
     ax, x, y = axes(ax, (4.5, 4.5)), values["longitude"], values["latitude"]
     mesh = ax.pcolormesh(x, y, values, **style)  # type: ignore[arg-type]
     ax.figure.colorbar(mesh, ax=ax, label=label, shrink=0.7)
@@ -73,6 +79,7 @@ def plot_component(fit: DialectFit, number: int = 1, of: str = "field", ax: Axes
     x, y = fit.corpus.region.degrees(fit.corpus.places).T
     dots = ax.scatter(x, y, 8 + 40 * counts / counts.max(), found["site_score"], edgecolors=INK)
     dots.set(cmap="PuOr", clim=(-limit, limit), linewidth=0.5, zorder=3)
+    dots.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
     return ax
 
 

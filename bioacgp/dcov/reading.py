@@ -17,7 +17,7 @@ from . import preparing
 from .alignment import at, to_aligned
 from .cepstra import KEPT
 from .covariance import Floats
-from .curves import from_arrays, from_columns
+from .curves import doubt_odd_values, from_arrays, from_columns
 from .labelling import LABELS, labels
 from .preparing import Clip
 from .screening import Screen, screen
@@ -88,7 +88,15 @@ def _clips(cells: pd.DataFrame, origin: Path | None, audio: Any, found: Findings
     plain = cells.drop(
         columns=list({column for name in own.split() if (column := usual_column(cells, name))})
     )
-    rows, clips = table_selections(plain, None, found), {}
+    try:
+        rows, clips = table_selections(plain, None, found), {}
+    except InputError as error:
+        if any(map(is_known, plain.columns.drop("duration", errors="ignore"))):
+            raise
+        raise InputError(
+            f"{cells.attrs['name']}: no column names the recordings, so add one called 'file'. To map "
+            f"measurements instead, name their columns with `curves` (--curves): {listing(cells, 20)}."
+        ) from error
     if len(rows) != len(cells):
         raise InputError(f"{cells.attrs['name']}: it lists tokens in several Raven views. Keep one view.")
     if audio is not None and not Path(audio).expanduser().exists():
@@ -183,6 +191,7 @@ def _from_curves(
         warps, table["word"], cuts, times or (max(lengths) if len(lengths) == 1 else TIMES)
     )
     values = np.array(list(map(at, arrays, own)))
+    doubt_odd_values(values, names, table, found)
     if (sizes := values.std(axis=0).mean(axis=0)).max() > 10 * sizes.min():
         found.doubts.append(
             f"{names[sizes.argmax()]} varies over 10 times as much as {names[sizes.argmin()]}, and counts "

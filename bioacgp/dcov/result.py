@@ -81,6 +81,7 @@ class DialectFit:
     def _locate(self, place: Place, field: str = "mean") -> Floats:
         """A place in km (1, 2), if the field can be estimated there."""
         corpus, found, names = self.corpus, Findings(), self.tokens.sites.index
+        place = str(place) if isinstance(place, int | np.integer) else place  # sites may be numbered
         try:
             degrees = None if isinstance(place, str) else np.array(place, float).reshape(1, 2)
         except (TypeError, ValueError):
@@ -165,6 +166,11 @@ class DialectFit:
         effects = word_means(logs, words, corpus.sites)[words]
         sites = totals(logs - effects + effects.mean(), corpus.sites) / np.bincount(corpus.sites)
         return corpus.lay_out(np.exp(self._shares("mean", corpus.reach) @ sites))
+
+    def variability_map(self) -> xr.DataArray:
+        """How far a place's tokens lie from their mean: the root of the d-covariance's mean trace."""
+        roots, shares = self._sample("covariance").vectors, self._shares("covariance", self.corpus.reach)
+        return self.corpus.lay_out(np.sqrt(np.sum(shares @ (roots @ roots.T) * shares, axis=1)))
 
     def remoteness(self) -> xr.DataArray:
         """The km from each point of the map to the nearest site."""

@@ -17,6 +17,7 @@ import soundfile as sf
 from .cepstra import Frames, revoice
 from .covariance import Floats
 from .tokens import Voices
+from ..errors import InputError
 from ..results import check_writable, staged
 
 # %% ../../nbs/dcov/sounds.ipynb #5898c6cd
@@ -34,6 +35,8 @@ class Sound(NamedTuple):
     def save(self, path: str | Path) -> None:
         """Write a WAV file."""
         path = Path(path).expanduser()
+        if path.suffix.lower() != ".wav":
+            raise InputError(f"A sound is saved as WAV, so its name must end in .wav, unlike {path.name}.")
         check_writable(path.parent, [path.name])
         with staged(path.parent) as stage:
             (stage / path.name).write_bytes(self.wav())

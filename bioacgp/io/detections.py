@@ -24,6 +24,7 @@ from .tables import cell_text, name_key, read_cells
 Table: TypeAlias = str | Path | pd.DataFrame
 MIC = "mic microphone micid detector recorder hydrophone sensor trap channel"
 SURVEY = "survey session"
+_OCCASION = "night day date visit occasion replicate array site"  # perhaps a survey, by another name
 _TIME = (
     "time toa arrivaltime timeofarrival startseconds begintime starttime start onset seconds utc datetime "
     "timestamp"
@@ -123,12 +124,14 @@ def _read_one(
     time = numbers(table, roles["time"], found, times=True)
     if name_key(roles["time"]) == "utc" and (fine := usual_column(table, "utcmilliseconds")):
         time = np.floor(time) + numbers(table, fine, found) / 1000
+    other = usual_column(table, _OCCASION)
     columns = {
         "survey": table[survey].to_numpy() if survey else "",
         "mic": _mics(table, roles["microphone"], mics, found) if mic is None else mic,
         "time": time,
         "signal": numbers(table, roles["signal"], found),
         "file": name,
+        "part": (f"{name} ({other} " + table[other] + ")").to_numpy() if other else name,
         "row": list(map(str, table.index)),
     }
     return pd.DataFrame(columns | ({"call": table[roles["call"]].to_numpy()} if "call" in roles else {}))
@@ -142,7 +145,9 @@ def read_detections(
     signal: str | None = None,
     call: str | None = None,
 ) -> pd.DataFrame:
-    """The columns survey, mic, time, signal, file and row, and call if its column is named.
+    """The columns survey, mic, time, signal, file, part and row, and call if its column is named.
+
+    A `part` is a file, or the rows of one night or the like within it.
 
     `sources` is a table, several, or one for each microphone's name. `mics` are the names that exist.
     """
@@ -152,7 +157,7 @@ def read_detections(
         pairs = [(source, None) for source in (sources if isinstance(sources, list | tuple) else [sources])]
     chosen, parts = (
         {"time": time, "signal": signal, "call": call},
-        [pd.DataFrame(columns=["survey", "mic", "time", "signal", "file", "row"])],
+        [pd.DataFrame(columns=["survey", "mic", "time", "signal", "file", "part", "row"])],
     )
     for source, mic in pairs:
         try:

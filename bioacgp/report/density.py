@@ -28,6 +28,8 @@ def answer(fit: DensityFit) -> list[str]:
         paragraphs.append(
             f"{f'In survey {group}, the' if group else 'The'} density is {', or '.join(values)}."
         )
+    if len(fit.losses()) > 1:
+        paragraphs.append(f"The {fit.settings['loss']} loss of signal with distance fitted best, by AIC.")
     heard = f"The {len(fit.survey.detections):,} detections"
     if fit.settings["method"] in ("known", "simple"):
         return [
@@ -148,7 +150,9 @@ def report(fit: DensityFit) -> str:
             plots.plot_checks,
             fit,
             (6.5, 0.8 + 0.22 * len(checks)),
-            "The survey beside simulated repeats of it. Grey holds 95% of repeats, and orange stands out.",
+            "The survey beside simulated repeats of it. Grey holds 95% of repeats. Among so many statistics "
+            "a few fall outside it by chance, so one is orange only if it is far out, and beyond every "
+            "repeat.",
         ),
         Section("The statistics", [table(checks)], folded=True),
         Section(

@@ -41,14 +41,14 @@ def answer(fit: DialectFit) -> list[str]:
                 values[field, "cv_error"] / (values[field, "cv_error_constant"] or 1),
             )
             verdict = "changes across the map" if p <= 0.05 else "shows no clear change across the map"
+            gain = f"{abs(1 - ratio):.0%} {'less' if ratio < 1 else 'more'} error than"
             paragraphs.append(
                 f"{name} {verdict} (p = {p:.3g}). A site that is left out is predicted with "
-                f"{abs(1 - ratio):.0%} {'less' if ratio < 1 else 'more'} error than by a flat map."
+                f"{gain if abs(1 - ratio) > 0.005 else 'the same error as'} by a flat map."
             )
             if field == "mean" and p <= 0.05:
-                paragraphs[-1] += " The main contrast is between the areas of {} and {}.".format(
-                    *extremes(fit)
-                )
+                low, high = ("site " * site.isdigit() + site for site in extremes(fit))
+                paragraphs[-1] += f" The main contrast is between the areas of {low} and {high}."
     return paragraphs
 
 # %% ../../nbs/report/dialects.ipynb #d09d5b10
@@ -124,14 +124,18 @@ def _player(fit: DialectFit) -> Player | Picture:
 def _mean(fit: DialectFit) -> Section:
     blocks: list[Any] = [
         _row(
-            f"Component {n}, and what it adds to each coefficient.",
+            f"Component {n}, and what it adds to each coefficient."
+            + " Its colours have their own scale: with a small share, it may be noise." * (n > 1),
             lambda ax, n=n: plots.plot_component(fit, n, ax=ax),  # type: ignore[misc]
             lambda ax, n=n: plots.plot_loading(fit, n, ax=ax),  # type: ignore[misc]
         )
         for n in map(int, fit.components()["component"])
     ]
     if "duration" in fit.tokens.table:
-        caption = "The sound's duration, which the other maps leave out."
+        caption = (
+            "The sound's duration, which the other maps and the tests leave out. A smoother draws hills even "
+            "in noise, so weigh the range of the colours."
+        )
         blocks.append(_row(caption, lambda ax: plots.plot_map(fit, fit.duration_map(), "Duration (s)", ax)))
     return Section("The average sound", blocks)
 
@@ -140,19 +144,23 @@ def _variation(fit: DialectFit) -> Section:
     site = str(fit.tokens.sites["tokens"].idxmax())
     blocks: list[Any] = [
         _row(
+            "Where tokens vary most: their typical distance from the mean of their site.",
+            lambda ax: plots.plot_map(fit, fit.variability_map(), "Standard deviation", ax),
+        ),
+        _row(
             f"How far the covariance is from that at {site} (+). These distances grow with distance on "
             "the map even when there is no pattern.",
             lambda ax: plots.plot_map(fit, fit.distance_map(site), "d-covariance: distance", ax),
             lambda ax: plots.plot_map(
                 fit, fit.distance_map(site, euclidean=True), "Ordinary covariance: distance", ax
             ),
-        )
+        ),
     ]
     if fit.atlas is not None:
         caption = (
-            "The map of maps. Each small map is measured from its own place (+), in standard deviations "
-            "above corpora with no pattern. Red areas differ from that place. Some values above 2 are to be "
-            "expected by chance."
+            "The map of maps, for the covariance. Each small map is measured from its own place (+), in "
+            "standard deviations above corpora with no pattern. Red areas differ from that place. Some "
+            "values above 2 are to be expected by chance."
         )
         blocks.append(
             picture(lambda figure: plots.plot_map_of_maps(fit, ax=figure.subplots()), (8, 8.5), caption)

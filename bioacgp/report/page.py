@@ -18,6 +18,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bioacgp
+from ..io.findings import CAUTION
 
 # %% ../../nbs/report/page.ipynb #2b4e2a38
 class Picture(NamedTuple):
@@ -113,6 +114,7 @@ body { font: 16px/1.55 system-ui, sans-serif; color: #222; background: #fff; max
 h1 { font-size: 1.8rem; line-height: 1.2; }
 h2 { font-size: 1.3rem; margin-top: 2.5rem; border-bottom: 1px solid #ddd; }
 #answer { font-size: 1.1rem; }
+.caution { border-left: 3px solid #e69f00; padding-left: 0.8rem; font-size: 0.92em; }
 .warning { background: #fff3e6; border-left: 6px solid #d55e00; padding: 0.8rem 1rem; }
 figure { margin: 1.2rem 0; break-inside: avoid; }
 img { max-width: 100%; height: auto; }
@@ -192,6 +194,7 @@ _TEMPLATE = """\
 <p class="warning" role="alert"><strong>These results are not reliable yet.</strong> {{ page.warning }}</p>
 {% endif %}
 <section id="answer">{{ blocks(page.answer) }}</section>
+{% for note in cautions %}<p class="caution">{{ note }}</p>{% endfor %}
 {% for section in page.sections %}
 {% if section.folded %}
 {{ blocks([section]) }}
@@ -199,8 +202,8 @@ _TEMPLATE = """\
 <section><h2>{{ section.title }}</h2>{{ blocks(section.blocks) }}</section>
 {% endif %}
 {% endfor %}
-{% if page.notes %}
-<section><h2>Notes</h2><ul>{% for note in page.notes %}<li>{{ note }}</li>{% endfor %}</ul></section>
+{% if notes %}
+<section><h2>Notes</h2><ul>{% for note in notes %}<li>{{ note }}</li>{% endfor %}</ul></section>
 {% endif %}
 {% if page.methods %}
 <section><h2>Methods</h2><p>{{ page.methods }}</p>
@@ -217,4 +220,8 @@ _TEMPLATE = """\
 def render(page: Page) -> str:
     """The page as one HTML document, with all its text escaped."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(_TEMPLATE).render(page=page, style=_STYLE, version=bioacgp.__version__)
+    cautions = [note for note in page.notes if note.startswith(CAUTION)]
+    notes = [note for note in page.notes if note not in cautions]
+    return environment.from_string(_TEMPLATE).render(
+        page=page, cautions=cautions, notes=notes, style=_STYLE, version=bioacgp.__version__
+    )

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from ..io.collection import Calls
-from ..io.findings import listing
+from ..io.findings import cautions, listing
 from . import readout
 from .chains import left_over
 from .data import Cells, by_group, check, shorten
@@ -175,7 +175,7 @@ def fit(
     samples = sample(jobs, calls.step, calls.frequencies, shape_times(calls), plan, progress)
     posterior, estimates = _collect(calls, samples, model, plan)
     doubts = _doubts(samples, posterior, plan)
-    settings = asdict(plan) | {"model": model._asdict(), "notes": notes + doubts}
+    settings = asdict(plan) | {"model": model._asdict(), "notes": cautions(notes + doubts)}
     settings = jax.tree.map(lambda value: value.item() if isinstance(value, np.generic) else value, settings)
     result = ShapeFit(calls, posterior, estimates, settings | {"seconds": time.perf_counter() - began})
     for doubt in doubts:
