@@ -1,9 +1,11 @@
 """Accuracy, speed and calibration of the shapes model, on calls simulated from it."""
 
+import json
 import resource
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -123,35 +125,41 @@ def hundred(residual: str, phi_d: float, max_draws: int | None) -> None:
     )
 
 
+def covered(seed: int, phi_d: float, chains: int, max_draws: int) -> dict[str, float]:
+    """Fit one repeat of the paper's simulation: its estimates, and which intervals hold the truth."""
+    shared, model = PAPER_TRUTH._replace(phi_d=phi_d), bg.shapes.PAPER._replace(most_bend=1.5)
+    truth = bg.shapes.simulate(FRAMES, seed=seed, shared=shared)
+    options = {"chains": chains, "draws": min(250, max_draws), "max_draws": max_draws, "progress": False}
+    fit = bg.shapes.fit(truth.calls, seed=seed, residual="white", model=model, **options)
+    table, shape = fit.summary().set_index("parameter").loc[NAMES], fit.shape.isel(group=0)
+    held = (table["lower"] <= list(shared)) & (table["upper"] >= list(shared))
+    return {
+        **table["estimate"],
+        **held.astype(float).add_suffix(" held"),
+        "shape held": float(((shape["lower"] <= truth.shape) & (shape["upper"] >= truth.shape)).mean()),
+        "converged": float(fit.converged),
+        "r_hat": float(fit.summary()["r_hat"].max()),
+    }
+
+
 @main.command()
 @click.option("--sets", default=20)
+@click.option("--first", default=0, help="The seed to start at, so that machines can share the sets.")
 @click.option("--phi-d", default=206.0)
 @click.option("--chains", default=2)
 @click.option("--max-draws", default=250)
-def coverage(sets: int, phi_d: float, chains: int, max_draws: int) -> None:
-    """How often 95% intervals hold the truth, over repeats of the paper's simulation."""
-    shared, rows = PAPER_TRUTH._replace(phi_d=phi_d), []
-    model = bg.shapes.PAPER._replace(most_bend=1.5)
+@click.option("--out", default="build/coverage", help="Where sets are kept. Empty it after a change of code.")
+def coverage(sets: int, first: int, phi_d: float, chains: int, max_draws: int, out: str) -> None:
+    """How often 95% intervals hold the truth, over repeats of the paper's simulation. It resumes."""
     warnings.simplefilter("ignore", bg.ConvergenceWarning)
-    for seed in range(sets):
-        truth = bg.shapes.simulate(FRAMES, seed=seed, shared=shared)
-        options = {"chains": chains, "draws": min(250, max_draws), "max_draws": max_draws, "progress": False}
-        fit = bg.shapes.fit(truth.calls, seed=seed, residual="white", model=model, **options)
-        table, shape = fit.summary().set_index("parameter").loc[NAMES], fit.shape.isel(group=0)
-        held = (table["lower"] <= list(shared)) & (table["upper"] >= list(shared))
-        cells = float(((shape["lower"] <= truth.shape) & (shape["upper"] >= truth.shape)).mean())
-        rows.append(
-            {**held, "shape": cells, "converged": fit.converged, "r_hat": fit.summary()["r_hat"].max()}
-        )
-        print(
-            seed,
-            table["estimate"].round(3).tolist(),
-            "missed:",
-            list(table.index[~held]),
-            f"R-hat {rows[-1]['r_hat']:.2f}",
-            flush=True,
-        )
-    print(pd.DataFrame(rows).mean().round(3).to_string())
+    folder = Path(out, f"{phi_d:g}-{chains}-{max_draws}")
+    folder.mkdir(parents=True, exist_ok=True)
+    for seed in range(first, sets):
+        if not (file := folder / f"{seed}.json").exists():
+            file.write_text(json.dumps(covered(seed, phi_d, chains, max_draws)))
+            print(seed, file.read_text(), flush=True)
+    table = pd.DataFrame([json.loads(file.read_text()) for file in folder.glob("*.json")])
+    print(f"{len(table)} sets", table.agg(["mean", "sem", "min", "max"]).T.round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":
