@@ -197,9 +197,9 @@ def test_the_variability_map_is_the_covariance_and_near_the_truth(formants):
     for latitude, sd in (50.5, 30), (54.5, 60):
         value = fit.variability_map().sel(longitude=0.5, latitude=latitude, method="nearest")
         there = fit.covariance((float(value["longitude"]), float(value["latitude"])))
-        assert float(value) == pytest.approx(np.trace(there.values[0]) ** 0.5, rel=1e-4)
-        # 4 sites of 30 tokens and 2 coefficients give a standard error of 4.6%
-        assert float(value) == pytest.approx(sd * 2**0.5, rel=0.15)
+        assert float(value) == pytest.approx(np.sqrt(np.linalg.eigvalsh(there[0])).sum(), rel=1e-4)
+        # The mean of a Rayleigh distribution. 4 sites of 30 tokens give a standard error of 4.8%.
+        assert float(value) == pytest.approx(sd * (np.pi / 2) ** 0.5, rel=0.15)
     assert fit.mean(3).equals(fit.mean("3"))
     with pytest.raises(bg.InputError, match="plot_component"):
         bg.dcov.plots.plot_map(fit, fit.components())

@@ -19,7 +19,9 @@ from ..native import ZERO, native
 # %% ../../nbs/ascr/weights.ipynb #8eb89e70
 _Z = np.arange(-30 * 128, 8 * 128 + 2) / 128
 _ROOT = math.log(2 * math.pi) / 2
-_LOG_PHI, _SLOPE = log_ndtr(_Z), np.exp(-(_Z**2) / 2 - _ROOT - log_ndtr(_Z))
+_LOG_PHI = log_ndtr(_Z)
+_BEND = np.diff(np.exp(-(_Z**2) / 2 - _ROOT - _LOG_PHI)) / 256
+_RISE = np.diff(_LOG_PHI) - _BEND
 
 
 @native
@@ -29,8 +31,8 @@ def log_phi(z: float) -> tuple[float, float]:
         return -(z**2) / 2 - math.log(-z) - _ROOT - 1 / z**2, -z - 1 / z
     at = (min(z, 8.0) + 30) * 128
     i, share = int(at), at - int(at)
-    slope = _SLOPE[i] + share * (_SLOPE[i + 1] - _SLOPE[i])
-    return _LOG_PHI[i] + share * (_SLOPE[i] + slope) / 256, slope
+    bend = share * _BEND[i]
+    return _LOG_PHI[i] + share * (_RISE[i] + bend), 128 * (_RISE[i] + 2 * bend)
 
 # %% ../../nbs/ascr/weights.ipynb #43dd04e9
 COLUMNS = 10  # x, y, area, row; the integrand's log, its four slopes, and the time of emission

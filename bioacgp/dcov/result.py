@@ -168,9 +168,9 @@ class DialectFit:
         return corpus.lay_out(np.exp(self._shares("mean", corpus.reach) @ sites))
 
     def variability_map(self) -> xr.DataArray:
-        """How far a place's tokens lie from their mean: the root of the d-covariance's mean trace."""
-        roots, shares = self._sample("covariance").vectors, self._shares("covariance", self.corpus.reach)
-        return self.corpus.lay_out(np.sqrt(np.sum(shares @ (roots @ roots.T) * shares, axis=1)))
+        """The mean distance of a place's tokens from their mean: the trace of the d-covariance's root."""
+        traces = np.trace(self._sample("covariance").values, axis1=-2, axis2=-1).mean(axis=1)
+        return self.corpus.lay_out(self._shares("covariance", self.corpus.reach) @ traces)
 
     def remoteness(self) -> xr.DataArray:
         """The km from each point of the map to the nearest site."""

@@ -145,7 +145,7 @@ def _variation(fit: DialectFit) -> Section:
     blocks: list[Any] = [
         _row(
             "Where tokens vary most: their typical distance from the mean of their site.",
-            lambda ax: plots.plot_map(fit, fit.variability_map(), "Standard deviation", ax),
+            lambda ax: plots.plot_map(fit, fit.variability_map(), "Mean distance", ax),
         ),
         _row(
             f"How far the covariance is from that at {site} (+). These distances grow with distance on "
