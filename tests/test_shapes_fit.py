@@ -128,12 +128,15 @@ def sampled(calls, **options):
         return bg.shapes.fit(calls, **QUICK | longer | options).posterior
 
 
-def test_calls_of_one_length_do_not_lose_their_shape_to_the_artifact(truth):
-    sweeping = 10 * np.cos(np.outer(np.linspace(0, 1, 8), [3, 4, 6]))
-    arrays = np.random.default_rng(0).normal(sweeping, 1, (7, 8, 3))
-    posterior = sampled(bg.Calls.from_arrays(arrays, frequencies=truth.calls.frequencies))
+def test_calls_of_one_length_do_not_lose_their_shape_to_the_artifact():
+    # With only 8 frames and 3 bands, even the dense likelihood cannot tell the two apart.
+    sweeping = 10 * np.cos(np.outer(np.linspace(0, 1, 12), np.linspace(3, 6, 6)))
+    arrays = np.random.default_rng(0).normal(sweeping, 1, (7, 12, 6))
+    posterior = sampled(bg.Calls.from_arrays(arrays, frequencies=100 * 2 ** (np.arange(6) / 3)))
     errors = posterior["shape"].mean("draw").values - (sweeping - sweeping.mean())
-    assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < 2 / np.sqrt(7)  # in every chain
+    # In every chain, within 3 standard errors of what the plain mean of the calls would achieve.
+    assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < (1 + 3 / np.sqrt(2 * 72)) / np.sqrt(7)
+    assert posterior["gamma"].max() <= 2 / 3 * 0.12
 
 
 def assert_same_posterior(one, other):
