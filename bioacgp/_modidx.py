@@ -998,6 +998,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                         'bioacgp.shapes.readout.relative_warps': ( 'shapes/readout.html#relative_warps',
                                                                                    'bioacgp/shapes/readout.py'),
                                         'bioacgp.shapes.readout.shape_at': ('shapes/readout.html#shape_at', 'bioacgp/shapes/readout.py'),
+                                        'bioacgp.shapes.readout.stands_in': ('shapes/readout.html#stands_in', 'bioacgp/shapes/readout.py'),
                                         'bioacgp.shapes.readout.typical_calls': ( 'shapes/readout.html#typical_calls',
                                                                                   'bioacgp/shapes/readout.py'),
                                         'bioacgp.shapes.readout.warped': ('shapes/readout.html#warped', 'bioacgp/shapes/readout.py')},

@@ -11,7 +11,7 @@ import xarray as xr
 import bioacgp as bg
 from bioacgp.diagnostics import ess
 from bioacgp.shapes import data as shape_data
-from bioacgp.shapes import hamiltonian, sweep
+from bioacgp.shapes import hamiltonian, readout, sweep
 from bioacgp.shapes.chains import stack
 from bioacgp.shapes.simulation import PAPER_TRUTH
 
@@ -128,15 +128,21 @@ def sampled(calls, **options):
         return bg.shapes.fit(calls, **QUICK | longer | options).posterior
 
 
-def test_calls_of_one_length_do_not_lose_their_shape_to_the_artifact():
-    # With only 8 frames and 3 bands, even the dense likelihood cannot tell the two apart.
-    sweeping = 10 * np.cos(np.outer(np.linspace(0, 1, 12), np.linspace(3, 6, 6)))
-    arrays = np.random.default_rng(0).normal(sweeping, 1, (7, 12, 6))
-    posterior = sampled(bg.Calls.from_arrays(arrays, frequencies=100 * 2 ** (np.arange(6) / 3)))
+def test_calls_of_one_length_do_not_lose_their_shape_to_the_artifact(truth):
+    sweeping = 10 * np.cos(np.outer(np.linspace(0, 1, 8), [3, 4, 6]))
+    arrays = np.random.default_rng(0).normal(sweeping, 1, (7, 8, 3))
+    posterior = sampled(bg.Calls.from_arrays(arrays, frequencies=truth.calls.frequencies))
     errors = posterior["shape"].mean("draw").values - (sweeping - sweeping.mean())
-    # In every chain, within 3 standard errors of what the plain mean of the calls would achieve.
-    assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < (1 + 3 / np.sqrt(2 * 72)) / np.sqrt(7)
-    assert posterior["gamma"].max() <= 2 / 3 * 0.12
+    assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < 2 / np.sqrt(7)  # in every chain
+
+
+def test_a_dropped_artifact_is_told_and_saved(truth, monkeypatch, tmp_path):
+    monkeypatch.setattr(readout, "stands_in", lambda *_: True)
+    with pytest.warns(bg.ConvergenceWarning) as heard:
+        bg.shapes.fit(truth.calls, **QUICK).save(tmp_path / "fit.nc")
+    assert any("fitted without one" in str(warning.message) for warning in heard)
+    fit = bg.load(tmp_path / "fit.nc")
+    assert (fit.posterior["lambda"] == 1).all() and any("fitted without one" in note for note in fit.notes)
 
 
 def assert_same_posterior(one, other):

@@ -23,7 +23,7 @@ from . import readout
 from .chains import left_over
 from .data import Cells, by_group, check, shorten
 from .handover import white_variance
-from .model import PAPER, Model
+from .model import PAPER, REPEATING, Model
 from .result import ShapeFit
 from .sampler import Job, Plan, Sample, sample
 
@@ -73,10 +73,11 @@ def shape_times(calls: Calls) -> NDArray[np.float64]:
 
 # %% ../../nbs/shapes/fitting.ipynb #ebd7b742
 def _group(
-    drawn: Sample, rows: NDArray[np.int64], model: Model, smooth: bool, shares: NDArray[np.float64]
+    drawn: Sample, rows: NDArray[np.int64], smooth: bool, shares: NDArray[np.float64]
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """What one group adds to the fit: its own variables, and its calls'."""
     data, draws, calls, dims = drawn.data, drawn.draws, len(rows), ("chain", "draw")
+    model = drawn.model
     shared, own = readout.parameters(draws, data, model)
     tau2 = white_variance(draws, data) if smooth else draws.tau2
     own |= {"mu": np.asarray(draws.mu)[..., :calls], "tau2": np.asarray(tau2)[..., :calls]}
@@ -99,10 +100,10 @@ def _group(
     return xr.Dataset(of_group), xr.Dataset(of_calls, {"call": rows})
 
 
-def _collect(calls: Calls, samples: list[Sample], model: Model, plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
+def _collect(calls: Calls, samples: list[Sample], plan: Plan) -> tuple[xr.Dataset, xr.Dataset]:
     shares, rows = shape_times(calls), by_group(calls).values()
     with jax.enable_x64(True):
-        parts = [_group(*pair, model, plan.residual == "smooth", shares) for pair in zip(samples, rows)]
+        parts = [_group(*pair, plan.residual == "smooth", shares) for pair in zip(samples, rows)]
     groups = xr.concat([part[0] for part in parts], "group")
     whole = xr.merge([groups, xr.concat([part[1] for part in parts], "call").sortby("call")])
     whole = whole.transpose("chain", "draw", ...).assign_coords(
@@ -171,10 +172,19 @@ def fit(
     began = time.perf_counter()
     plan = make_plan(calls, seed, residual, likelihood, chains, draws, warmup, max_draws, knots)
     arrays, model, notes = prepare(calls, plan, model)
-    jobs = [Job(name, [arrays[row] for row in rows], model) for name, rows in by_group(calls).items()]
+    usual = (residual, likelihood) == ("smooth", "rotated")
+    guarded = bool(usual and model.artifact and model.longest_period <= REPEATING)
+    groups = by_group(calls).items()
+    jobs = [Job(name, [arrays[row] for row in rows], model, guarded=guarded) for name, rows in groups]
     samples = sample(jobs, calls.step, calls.frequencies, shape_times(calls), plan, progress)
-    posterior, estimates = _collect(calls, samples, model, plan)
+    posterior, estimates = _collect(calls, samples, plan)
     doubts = _doubts(samples, posterior, plan)
+    if dropped := [job.name for job, drawn in zip(jobs, samples) if drawn.model.artifact != model.artifact]:
+        doubts.append(
+            f"The artifact stood in for the shape in {listing(dropped)}, as it can when calls hardly "
+            "differ in length. They were fitted without one, so a real artifact would be part of their "
+            "typical call."
+        )
     settings = asdict(plan) | {"model": model._asdict(), "notes": cautions(notes + doubts)}
     settings = jax.tree.map(lambda value: value.item() if isinstance(value, np.generic) else value, settings)
     result = ShapeFit(calls, posterior, estimates, settings | {"seconds": time.perf_counter() - began})

@@ -96,6 +96,7 @@ class Job(NamedTuple):
     arrays: Sequence[Cells]
     model: Model
     frames: int = 0  # of the artifact, where more are wanted than the longest call has
+    guarded: bool = False  # start again without the artifact, if it stands in for the shape
 
 
 class Sample(NamedTuple):
@@ -107,6 +108,7 @@ class Sample(NamedTuple):
     sweeps: int  # of each chain, after the warm-up
     rescued: int  # how many chains were moved out of a poor alignment
     r_hat: float  # the worst, over the shared parameters and the shape's cells
+    model: Model  # the job's, unless its artifact was dropped
 
 
 class _Progress:
@@ -165,11 +167,20 @@ def sample(
         if exact:
             bar.extend(plan.chains * focusing_moves(chains, smooth, plan.warmup // 2))
             hand_over(chains, job.arrays, job.frames, model, smooth, plan.likelihood, plan.warmup // 2)
+
+        def again() -> Sample:
+            bar.extend(plan.chains * (plan.warmup + spent))
+            return run((job._replace(model=job.model._replace(artifact=False), guarded=False), size))
+
+        more, spent = plan.draws, 0
+        if job.guarded and readout.stands_in(chains.last(0.1), chains.data, model):
+            return again()
         chains.forget()
-        more = plan.draws
         while True:
             chains.advance(more, most_kept=3 * plan.draws)
-            draws = chains.draws(plan.draws)
+            draws, spent = chains.draws(plan.draws), chains.sweeps
+            if job.guarded and readout.stands_in(draws, chains.data, model):
+                return again()
             shape = readout.typical_calls(rng, draws, chains.data, model, shares, smooth).astype(np.float32)
             shared = np.stack([*readout.parameters(draws, chains.data, model)[0].values()], axis=-1)
             watched = np.concatenate([shared, shape.reshape(*shape.shape[:2], -1)], axis=-1)
@@ -180,9 +191,8 @@ def sample(
                 or not more
                 or plan.chains * plan.draws < diagnostics.LEAST_DRAWS
             ):
-                return Sample(
-                    chains.data, draws, shape, chains.sweeps, len(chains.rescued), float(r_hat.max())
-                )
+                worst = float(r_hat.max())
+                return Sample(chains.data, draws, shape, spent, len(chains.rescued), worst, job.model)
             bar.extend(more * plan.chains)
             chains.learn()
 
