@@ -15,6 +15,7 @@ _MODULES = (
     "datasets",
     "dcov",
     "diagnostics",
+    "esag",
     "geo",
     "io",
     "kernels",
@@ -29,6 +30,7 @@ _MODULES = (
 _NAMES = {
     "read_calls": "io.calls",
     "Calls": "io.calls",
+    "read_birdnet": "io.birdnet",
     "InputError": "errors",
     "InputWarning": "errors",
     "ConvergenceWarning": "errors",

@@ -19,6 +19,8 @@ _MODELS = {
     "shapes": ("bioacgp.shapes.result", "ShapeFit"),
     "ascr": ("bioacgp.ascr.result", "DensityFit"),
     "dcov": ("bioacgp.dcov.result", "DialectFit"),
+    "esag": ("bioacgp.esag.result", "CompositionFit"),
+    "classifier": ("bioacgp.esag.classifier", "Classifier"),
 }
 
 

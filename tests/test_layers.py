@@ -26,6 +26,7 @@ LAYERS = [
         "diagnostics",
         "parallel",
         "native",
+        "nuts",
         "plotting",
     },
     {"io"},

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from . import density, dialects, shapes
+from . import compositions, density, dialects, shapes, shares
 from .common import say
 from ..errors import ConvergenceWarning, InputError, InputWarning
 
@@ -37,7 +37,15 @@ class _Commands(click.Group):
 
 
 @click.group(
-    commands=[shapes.shapes, shapes.check, density.density, dialects.dialects],
+    commands=[
+        shapes.shapes,
+        shapes.check,
+        density.density,
+        dialects.dialects,
+        compositions.compositions,
+        shares.classify,
+        shares.birdnet,
+    ],
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
@@ -61,7 +69,7 @@ class _Demos(click.Group):
 
 @main.group(
     cls=_Demos,
-    commands=[shapes.demo, density.demo, dialects.demo],
+    commands=[shapes.demo, density.demo, dialects.demo, compositions.demo],
     subcommand_metavar="[JOB] --out DIR",
     short_help="Make example input with a known answer, and run a job on it.",
 )

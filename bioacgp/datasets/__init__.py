@@ -12,7 +12,9 @@ from ..lazy import namespace
 _NAMES = {
     "write_demo_calls": "synthetic",
     "write_demo_corpus": "accents",
+    "write_demo_shares": "mixes",
     "write_demo_survey": "chorus",
+    "woodpeckers": "mixes",
     "fetch": "recordings",
     "DATASETS": "recordings",
 }

@@ -214,6 +214,9 @@ def methods(fit: ShapeFit) -> str:
         "which calls share a Gaussian process over time and log frequency with a non-separable covariance "
         "(Gneiting 2002) and a cyclic artifact, and each call has its own level, noise variance and warp "
         "of time.",
+        f"The artifact was left out for {listing(without)}."
+        if (without := fit.settings.get("without_artifact"))
+        else "",
         _RESIDUALS.get(fit.settings["residual"], ""),
         _LIKELIHOODS.get(fit.settings["likelihood"], ""),
         "The shared process was represented by quadratic splines in time."

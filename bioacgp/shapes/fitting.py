@@ -118,7 +118,7 @@ def _collect(calls: Calls, samples: list[Sample], plan: Plan) -> tuple[xr.Datase
     return whole[drawn], whole[[name for name in whole if name not in drawn]]
 
 # %% ../../nbs/shapes/fitting.ipynb #71b56fc7
-def _doubts(samples: list[Sample], posterior: xr.Dataset, plan: Plan) -> list[str]:
+def _doubts(samples: list[Sample], posterior: xr.Dataset, plan: Plan, model: Model) -> list[str]:
     """Reasons for care that R-hat cannot give."""
     groups, decays = posterior["group"].values, posterior["phi_d"].median(("chain", "draw")).values
     moved = [
@@ -139,6 +139,12 @@ def _doubts(samples: list[Sample], posterior: xr.Dataset, plan: Plan) -> list[st
             f"The shape changes faster than its knots in {listing(rough)}. Its finest detail is lost and the "
             "best alignment may have been missed, so do not rely on sigma2, lambda, rho, phi_h or phi_d "
             "there, even if the chains agree. Try a smaller time step, or `residual='white'`."
+        )
+    if dropped := [name for name, drawn in zip(groups, samples) if drawn.model.artifact != model.artifact]:
+        doubts.append(
+            f"The artifact stood in for the shape in {listing(dropped)}, as it can when calls hardly "
+            "differ in length. They were fitted without one, so a real artifact would be part of their "
+            "typical call."
         )
     return doubts
 
@@ -178,14 +184,9 @@ def fit(
     jobs = [Job(name, [arrays[row] for row in rows], model, guarded=guarded) for name, rows in groups]
     samples = sample(jobs, calls.step, calls.frequencies, shape_times(calls), plan, progress)
     posterior, estimates = _collect(calls, samples, plan)
-    doubts = _doubts(samples, posterior, plan)
-    if dropped := [job.name for job, drawn in zip(jobs, samples) if drawn.model.artifact != model.artifact]:
-        doubts.append(
-            f"The artifact stood in for the shape in {listing(dropped)}, as it can when calls hardly "
-            "differ in length. They were fitted without one, so a real artifact would be part of their "
-            "typical call."
-        )
+    doubts = _doubts(samples, posterior, plan, model)
     settings = asdict(plan) | {"model": model._asdict(), "notes": cautions(notes + doubts)}
+    settings["without_artifact"] = [job.name for job, drawn in zip(jobs, samples) if not drawn.model.artifact]
     settings = jax.tree.map(lambda value: value.item() if isinstance(value, np.generic) else value, settings)
     result = ShapeFit(calls, posterior, estimates, settings | {"seconds": time.perf_counter() - began})
     for doubt in doubts:

@@ -71,10 +71,16 @@ def shape_at(times: Floats, draws: State, data: Data) -> Floats:
     return weights @ np.swapaxes(draws.shape, -1, -2) @ np.asarray(data.back)
 
 
+def _artifact(draws: State, data: Data) -> Floats:
+    """Each draw's artifact over a call of the usual length: (..., frame, band)."""
+    usual = round(float(data.duration / data.step)) + 1
+    return np.swapaxes(draws.artifact[..., :usual], -1, -2) @ np.asarray(data.back)
+
+
 def _kept_artifact(draws: State, data: Data, model: Model, shares: Floats) -> Floats:
     """The part of each draw's artifact that counts as sound: (..., share, band)."""
-    usual = round(float(data.duration / data.step)) + 1
-    cells = np.swapaxes(draws.artifact[..., :usual], -1, -2) @ np.asarray(data.back)
+    cells = _artifact(draws, data)
+    usual = cells.shape[-2]
     whole = make_interp_spline(np.linspace(0, 1, usual), np.eye(usual), 1)(shares) @ cells
     longest = max(REPEATING * data.duration, 3 * data.step)
     repeats = np.asarray(to_shared(draws.theta, data, model).gamma <= longest)
@@ -132,8 +138,8 @@ MOST_DRIFT = 0.25, 0.01  # as shares of the artifact's variance in time, and of 
 
 def stands_in(draws: State, data: Data, model: Model) -> bool:
     """Whether, in any chain, the artifact holds slow changes that belong to the shape. (chain, draw, ...)"""
-    usual = round(float(data.duration / data.step)) + 1
-    cells = np.swapaxes(draws.artifact[..., :usual], -1, -2) @ np.asarray(data.back)
+    cells = _artifact(draws, data)
+    usual = cells.shape[-2]
     periods = np.rint(to_shared(draws.theta, data, model).gamma / data.step).clip(1, usual).astype(int)
     drift = np.zeros(periods.shape)
     for at, period in np.ndenumerate(periods):

@@ -241,11 +241,7 @@ class ShapeFit:
 
     def to_arviz(self) -> Any:
         """The draws in ArviZ's container: an `InferenceData`, or from ArviZ 1.0 an `xarray.DataTree`."""
-        import arviz
-
-        if arviz.__version__.startswith("0."):
-            return arviz.InferenceData(posterior=self.posterior.copy())
-        return xr.DataTree.from_dict({"posterior": self.posterior.copy()})
+        return results.inference_data({"posterior": self.posterior})
 
     def save(self, path: str | Path) -> None:
         """Write the whole fit, calls included, as one netCDF file for `bioacgp.load`."""

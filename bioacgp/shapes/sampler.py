@@ -168,19 +168,19 @@ def sample(
             bar.extend(plan.chains * focusing_moves(chains, smooth, plan.warmup // 2))
             hand_over(chains, job.arrays, job.frames, model, smooth, plan.likelihood, plan.warmup // 2)
 
-        def again() -> Sample:
+        def again(spent: int) -> Sample:
             bar.extend(plan.chains * (plan.warmup + spent))
             return run((job._replace(model=job.model._replace(artifact=False), guarded=False), size))
 
-        more, spent = plan.draws, 0
+        more = plan.draws
         if job.guarded and readout.stands_in(chains.last(0.1), chains.data, model):
-            return again()
+            return again(0)
         chains.forget()
         while True:
             chains.advance(more, most_kept=3 * plan.draws)
-            draws, spent = chains.draws(plan.draws), chains.sweeps
+            draws = chains.draws(plan.draws)
             if job.guarded and readout.stands_in(draws, chains.data, model):
-                return again()
+                return again(chains.sweeps)
             shape = readout.typical_calls(rng, draws, chains.data, model, shares, smooth).astype(np.float32)
             shared = np.stack([*readout.parameters(draws, chains.data, model)[0].values()], axis=-1)
             watched = np.concatenate([shared, shape.reshape(*shape.shape[:2], -1)], axis=-1)
@@ -192,7 +192,7 @@ def sample(
                 or plan.chains * plan.draws < diagnostics.LEAST_DRAWS
             ):
                 worst = float(r_hat.max())
-                return Sample(chains.data, draws, shape, spent, len(chains.rescued), worst, job.model)
+                return Sample(chains.data, draws, shape, chains.sweeps, len(chains.rescued), worst, job.model)
             bar.extend(more * plan.chains)
             chains.learn()
 

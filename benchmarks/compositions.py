@@ -1,0 +1,130 @@
+"""Accuracy, calibration and speed of the regression for shares."""
+
+import json
+import resource
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+import jax
+import numpy as np
+import pandas as pd
+from scipy.stats import multivariate_normal
+
+import bioacgp as bg
+from bioacgp.esag import dispersion, orthant
+from bioacgp.esag.simulation import Simulation
+
+ROLES = {"covariates": ["x1", "x2"], "coords": ["east", "north"], "uncertainty": ["z"]}
+
+
+def show(fit: Any) -> None:
+    """Print a fit with its cost."""
+    print(fit.summary().round(3).to_string(), *fit.notes, fit.warning or "Converged", sep="\n")
+    print(fit.sample_stats.mean("step").to_dataframe().round(3), f"{fit.sample_stats.sizes['step']} draws a chain")
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"{fit.settings['seconds'] / 60:.1f} minutes, {memory:.2f} GB")
+
+
+@click.group()
+def main() -> None:
+    """Studies of ESAG+."""
+
+
+@main.command()
+@click.option("--cases", default=100)
+def constant(cases: int) -> None:
+    """The errors of the normalising constant against SciPy, for means near the corner and scatter from its prior."""
+    rng = np.random.default_rng(0)
+    for parts, accuracy in ((3, 1e-7), (4, 2e-6), (5, 2e-6), (10, 2e-6)):
+        mu = rng.gamma(1, size=(cases, parts))
+        scatter = rng.normal(0, (parts - 1) ** -0.5, (cases, len(dispersion.scatter_basis(parts))))
+        V = np.array([bg.esag.matrix(*pair) for pair in zip(mu, scatter)])
+        options = {"abseps": accuracy, "releps": 0, "maxpts": 500_000, "rng": rng}
+        exact = np.array([multivariate_normal.cdf(m, cov=v, **options) for m, v in zip(mu, V)])
+        with jax.enable_x64(True):
+            ours = {"sampler": jax.jit(orthant.log_orthant)(mu.T, V.T), "logpdf": bg.esag.log_constant(mu, V)}
+        for name, logs in ours.items():
+            error = np.abs(np.exp(np.asarray(logs)) - exact)
+            print(f"{parts} parts, {name}: median {np.median(error):.0e}, worst {error.max():.1e},", end=" ")
+            print(f"worst relative {np.max(error / exact):.1e}")
+
+
+@main.command()
+@click.option("--sites", default=2000)
+@click.option("--parts", default=5)
+def large(sites: int, parts: int) -> None:
+    """Fit a large simulated table with default settings."""
+    made = bg.esag.simulate(sites, parts)
+    fit = bg.esag.fit(made.table, made.parts, baseline="part1", **ROLES)
+    show(fit)
+    print(held(fit, made).groupby(level=0).agg(["sum", "size"]), fit.settings.get("constant_error"))
+
+
+def held(fit: Any, made: Simulation) -> pd.Series:
+    """Whether each 95% interval holds the truth. The scatter counts only if it is in the simulation's basis."""
+    rows = fit.summary().join(made.truth.values().rename("truth"), "parameter", how="inner")
+    rows = rows[(rows["group"] != "scatter") | (made.truth.paper == fit.settings["priors"]["paper"])]
+    kinds = rows["group"].mask(rows["group"] == "fields", rows["parameter"].str.extract("(range|CC)")[0])
+    return rows["truth"].between(rows["lower"], rows["upper"]).set_axis(kinds)
+
+
+def repeat(seed: int) -> dict[str, float]:
+    """Fit 100 sites of the paper's simulation in both ways, and score 100 more."""
+    made, found = bg.esag.simulate(200, seed=seed), {}
+    # The truth is stated for covariates that span 1 to 2, so the rows that hold their ends are among those fitted.
+    ends = made.table[["x1", "x2", "z"]].agg(["idxmin", "idxmax"]).to_numpy().ravel()
+    order = pd.unique(np.r_[ends, np.arange(200)])
+    fitted, new = made.table.loc[order[:100]], made.table.loc[order[100:]]
+    for name, options in {"ESAG+": {"baseline": "part1"}, "ESAG": {"baseline": False, "truncated": False}}.items():
+        fit = bg.esag.fit(fitted, made.parts, **ROLES, **options, seed=seed, chains=2, draws=400, max_draws=400, warmup=250, progress=False)
+        found[f"{name} r_hat"] = fit.summary()["r_hat"].max()
+        for label, rows in (("fitted", None), ("new", new)):
+            found |= {f"{name} {label} {score}": value for score, value in fit.scores(rows, draws=200).mean().items()}
+        if name == "ESAG+":
+            inside, shares = held(fit, made), fit.predict(new, draws=200)
+            truth = bg.esag.expected_shares(made.mu[order[100:]], made.V[order[100:]])
+            bounds = (shares.filter(like=end).to_numpy() for end in ("_lower", "_upper"))
+            found |= {f"held {kind}": share for kind, share in inside.groupby(level=0).mean().items()}
+            found |= {"held all": inside.mean(), "held new shares": bg.scoring.coverage(truth, *bounds)}
+    return found
+
+
+@main.command()
+@click.option("--sets", default=20)
+@click.option("--out", default="build/shares-coverage", help="Where sets are kept. Empty it after a change of code.")
+def coverage(sets: int, out: str) -> None:
+    """Coverage, and ESAG+ against ESAG, over repeats of the paper's simulation. It resumes."""
+    warnings.simplefilter("ignore", UserWarning)
+    Path(out).mkdir(parents=True, exist_ok=True)
+    files = [Path(out, f"{seed}.json") for seed in range(sets)]
+    for seed, file in enumerate(files):
+        if not file.exists():
+            file.write_text(json.dumps(repeat(seed)))
+            print(seed, file.read_text(), flush=True)
+    table = pd.DataFrame([json.loads(file.read_text()) for file in files])
+    for score in ("fitted logS", "fitted CSD", "new logS", "new CSD"):
+        table[f"gain {score}"] = table[f"ESAG {score}"] - table[f"ESAG+ {score}"]
+    print(table.agg(["mean", "sem", "min", "max"]).T.round(4).to_string(), (table.filter(like="gain") > 0).sum())
+
+
+@main.command()
+@click.option("--seeds", default=5)
+def classifier(seeds: int) -> None:
+    """Train on a zebra finch's syllables with whole songs held out, and regress the songs' shares on the hour."""
+    warnings.simplefilter("ignore", bg.InputWarning)
+    source = bg.datasets.fetch("zebra-finch-song") / "G402_syll_df.csv"
+    for seed in range(seeds):
+        began, model = time.perf_counter(), bg.esag.train(source, skip_missing=True, seed=seed)
+        right, total = np.trace(model.confusion), model.confusion.sum(axis=None)
+        print(f"Seed {seed}: {right} of {total} right, {time.perf_counter() - began:.0f} s")
+    shares = model.shares(source, skip_missing=True)
+    shares["hour"] = shares["file"].str.extract(r"\.(\d+)_")[0].astype(float) / 3.6e6
+    fit = bg.esag.fit(shares, model.classes, ["hour"])
+    print(fit, fit.effects().round(3), *fit.notes, f"R-hat {fit.summary()['r_hat'].max():.3f}", sep="\n")
+
+
+if __name__ == "__main__":
+    main()
