@@ -23,7 +23,10 @@ ROLES = {"covariates": ["x1", "x2"], "coords": ["east", "north"], "uncertainty":
 def show(fit: Any) -> None:
     """Print a fit with its cost."""
     print(fit.summary().round(3).to_string(), *fit.notes, fit.warning or "Converged", sep="\n")
-    print(fit.sample_stats.mean("step").to_dataframe().round(3), f"{fit.sample_stats.sizes['step']} draws a chain")
+    print(
+        fit.sample_stats.mean("step").to_dataframe().round(3),
+        f"{fit.sample_stats.sizes['step']} draws a chain",
+    )
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"{fit.settings['seconds'] / 60:.1f} minutes, {memory:.2f} GB")
 
@@ -36,7 +39,7 @@ def main() -> None:
 @main.command()
 @click.option("--cases", default=100)
 def constant(cases: int) -> None:
-    """The errors of the normalising constant against SciPy, for means near the corner and scatter from its prior."""
+    """The constant's error against SciPy, for means near the corner and scatter from its prior."""
     rng = np.random.default_rng(0)
     for parts, accuracy in ((3, 1e-7), (4, 2e-6), (5, 2e-6), (10, 2e-6)):
         mu = rng.gamma(1, size=(cases, parts))
@@ -64,7 +67,7 @@ def large(sites: int, parts: int) -> None:
 
 
 def held(fit: Any, made: Simulation) -> pd.Series:
-    """Whether each 95% interval holds the truth. The scatter counts only if it is in the simulation's basis."""
+    """Whether each 95% interval holds the truth. The scatter counts only in the truth's basis."""
     rows = fit.summary().join(made.truth.values().rename("truth"), "parameter", how="inner")
     rows = rows[(rows["group"] != "scatter") | (made.truth.paper == fit.settings["priors"]["paper"])]
     kinds = rows["group"].mask(rows["group"] == "fields", rows["parameter"].str.extract("(range|CC)")[0])
@@ -74,15 +77,32 @@ def held(fit: Any, made: Simulation) -> pd.Series:
 def repeat(seed: int) -> dict[str, float]:
     """Fit 100 sites of the paper's simulation in both ways, and score 100 more."""
     made, found = bg.esag.simulate(200, seed=seed), {}
-    # The truth is stated for covariates that span 1 to 2, so the rows that hold their ends are among those fitted.
+    # The truth is stated for covariates that span 1 to 2, so the rows at their ends are fitted.
     ends = made.table[["x1", "x2", "z"]].agg(["idxmin", "idxmax"]).to_numpy().ravel()
     order = pd.unique(np.r_[ends, np.arange(200)])
     fitted, new = made.table.loc[order[:100]], made.table.loc[order[100:]]
-    for name, options in {"ESAG+": {"baseline": "part1"}, "ESAG": {"baseline": False, "truncated": False}}.items():
-        fit = bg.esag.fit(fitted, made.parts, **ROLES, **options, seed=seed, chains=2, draws=400, max_draws=400, warmup=250, progress=False)
+    for name, options in {
+        "ESAG+": {"baseline": "part1"},
+        "ESAG": {"baseline": False, "truncated": False},
+    }.items():
+        fit = bg.esag.fit(
+            fitted,
+            made.parts,
+            **ROLES,
+            **options,
+            seed=seed,
+            chains=2,
+            draws=400,
+            max_draws=400,
+            warmup=250,
+            progress=False,
+        )
         found[f"{name} r_hat"] = fit.summary()["r_hat"].max()
         for label, rows in (("fitted", None), ("new", new)):
-            found |= {f"{name} {label} {score}": value for score, value in fit.scores(rows, draws=200).mean().items()}
+            found |= {
+                f"{name} {label} {score}": value
+                for score, value in fit.scores(rows, draws=200).mean().items()
+            }
         if name == "ESAG+":
             inside, shares = held(fit, made), fit.predict(new, draws=200)
             truth = bg.esag.expected_shares(made.mu[order[100:]], made.V[order[100:]])
@@ -94,7 +114,9 @@ def repeat(seed: int) -> dict[str, float]:
 
 @main.command()
 @click.option("--sets", default=20)
-@click.option("--out", default="build/shares-coverage", help="Where sets are kept. Empty it after a change of code.")
+@click.option(
+    "--out", default="build/shares-coverage", help="Where sets are kept. Empty it after a change of code."
+)
 def coverage(sets: int, out: str) -> None:
     """Coverage, and ESAG+ against ESAG, over repeats of the paper's simulation. It resumes."""
     warnings.simplefilter("ignore", UserWarning)
@@ -107,13 +129,15 @@ def coverage(sets: int, out: str) -> None:
     table = pd.DataFrame([json.loads(file.read_text()) for file in files])
     for score in ("fitted logS", "fitted CSD", "new logS", "new CSD"):
         table[f"gain {score}"] = table[f"ESAG {score}"] - table[f"ESAG+ {score}"]
-    print(table.agg(["mean", "sem", "min", "max"]).T.round(4).to_string(), (table.filter(like="gain") > 0).sum())
+    print(
+        table.agg(["mean", "sem", "min", "max"]).T.round(4).to_string(), (table.filter(like="gain") > 0).sum()
+    )
 
 
 @main.command()
 @click.option("--seeds", default=5)
 def classifier(seeds: int) -> None:
-    """Train on a zebra finch's syllables with whole songs held out, and regress the songs' shares on the hour."""
+    """Classify a finch's syllables with whole songs held out, and regress the shares on the hour."""
     warnings.simplefilter("ignore", bg.InputWarning)
     source = bg.datasets.fetch("zebra-finch-song") / "G402_syll_df.csv"
     for seed in range(seeds):

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import blackjax
 import jax
-import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from jax import Array
@@ -21,7 +20,7 @@ from jax import Array
 from .parallel import Workers, compiled
 
 # %% ../nbs/nuts.ipynb #b68b0c63
-DOUBLINGS = 9  # so a trajectory has at most 511 steps
+DOUBLINGS = 8  # so a trajectory has at most 255 steps
 
 
 class Target(NamedTuple):
@@ -83,12 +82,12 @@ class Chain:
         self.tick()
         return gradient, step
 
-    def warm_up(self, steps: int, acceptance: float = 0.85) -> None:
+    def warm_up(self, steps: int, acceptance: float = 0.8) -> None:
         """Tune the scales in windows that double, and then the step size alone."""
-        begin, update, final = dual_averaging_adaptation(acceptance)
+        begin, update, final = dual_averaging_adaptation(acceptance, gamma=0.15)
         update, ends = jax.jit(update), np.round(steps * np.array([0, 0.025, 0.06, 0.12, 0.22, 0.42, 0.8, 1]))
         for length, last in zip(np.diff(ends).astype(int), ends[1:] == steps):
-            tuning, seen = begin(self.step_size), []
+            tuning, seen = begin(self.step_size / 7), []  # it aims at ten times its start
             for _ in range(length):
                 gradient, step = self._move()
                 tuning = update(tuning, step.acceptance_rate)

@@ -167,6 +167,13 @@ def test_an_unknown_name_lists_the_known_ones():
         fetch("lemurs")
 
 
+def test_the_woodpeckers_grids_come_from_their_sub_folder(data, tmp_path, server):
+    (server.folder / "grid_data").mkdir()
+    for path in (data / "woodpeckers").glob("*.RData"):
+        (server.folder / ("grid_data" if "grid" in path.name else "") / path.name).symlink_to(path)
+    assert len(list(fetch("woodpeckers", cache=tmp_path / "cache").iterdir())) == 5
+
+
 @pytest.mark.filterwarnings("error::bioacgp.InputWarning")
 @pytest.mark.parametrize("name", ["zebra-finch-calls", "zebra-finch-song", "spoken-one"])
 def test_the_registry_matches_the_real_files(data, tmp_path, server, monkeypatch, name):

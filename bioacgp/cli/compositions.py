@@ -33,10 +33,10 @@ _reading = together(
 _fitting = together(
     click.option("--priors", type=click.Choice(["default", "paper"]), help="Default: they follow the data."),
     click.option("--chains", type=int, metavar="N", help="Default: 4."),
-    click.option("--warmup", type=int, metavar="N", help="Steps of tuning. Default: 400."),
+    click.option("--warmup", type=int, metavar="N", help="Steps of tuning. Default: 300."),
     click.option("--draws", type=int, metavar="N", help="The least for each chain. Default: 500."),
     click.option(
-        "--max-draws", type=int, metavar="N", help="The most. Default: 5000, or 1500 for large tables."
+        "--max-draws", type=int, metavar="N", help="The most. Default: 5000, or 1000 for large tables."
     ),
     click.option("--ess", type=int, metavar="N", help="The effective sample size to reach. Default: 400."),
     click.option(
@@ -130,5 +130,5 @@ def demo(out: str, **options: Any) -> None:
             for role, value in roles.items()
         ]
         say(f"Made an example table, for: bioacgp compositions {source} {' '.join(flags)} --out DIR")
-    truth = "In truth song rises with the canopy, alarm calls rise at the edge, and contact calls in the north-west."
+    truth = "In truth song rises with the canopy, alarm at the edge, and contact in the north-west."
     _run(source, folder, options | roles, truth=truth)

@@ -69,7 +69,8 @@ def classify(
         write_csv(shares, stage / "shares.csv")
     if not quiet:
         say(
-            f"The classifier was right on {model.accuracy:.1%} of {model.confusion.sum(axis=None)} held-out calls."
+            f"The classifier was right on {model.accuracy:.1%} of "
+            f"{model.confusion.sum(axis=None)} held-out calls."
         )
     _finish(shares, folder)
 

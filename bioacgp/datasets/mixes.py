@@ -20,7 +20,7 @@ from ..results import staged
 
 # %% ../../nbs/datasets/mixes.ipynb #2f02ed3c
 def write_demo_shares(folder: str | Path, seed: int = 0) -> tuple[Path, dict[str, Any]]:
-    """Write three recordings at each of 40 sites. Gives the table's path, and the arguments for `esag.fit`."""
+    """Write three recordings at each of 40 sites. Gives the path, and the arguments for `esag.fit`."""
     rng = np.random.default_rng(seed)
     east, north, canopy, edge = np.repeat(rng.uniform(size=(4, 40)), 3, axis=1)
     edge, poor = edge < 0.4, rng.uniform(size=120) < 0.3

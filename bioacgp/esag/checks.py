@@ -23,7 +23,7 @@ def csd(u: Floats, v: Floats) -> Floats:
 
 
 def scores(predictor: Predictor, table: pd.DataFrame) -> pd.DataFrame:
-    """Each row's logS and CSD. The expected shares need fewer draws than the density, and take every fifth."""
+    """Each row's logS and CSD. The expected shares need fewer draws, and take every fifth."""
     few = replace(predictor, draws={name: values[::5] for name, values in predictor.draws.items()})
     pieces = [
         (

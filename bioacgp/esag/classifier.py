@@ -88,7 +88,8 @@ class Classifier:
             raise InputError(["There is no sound to classify.", *found.unusable])
         if any(clip.end - clip.start > 5 * view.seconds for clip in clips):
             found.notes.append(
-                "Long stretches were split at their silences, and every sound was given to some class. If they "
+                "Long stretches were split at their silences, and every "
+                "sound was given to some class. If they "
                 "hold other sounds too, train a class for those, and leave it out of the regression's parts."
             )
         table = pd.DataFrame(rows, columns=[*_RESERVED, *self.classes])

@@ -55,7 +55,7 @@ def tangents(direction: Array, paper: bool = False) -> Array:
 
 
 def spread(direction: Array, basis: Array, ellipse: Array) -> Array:
-    """V (part, part, row), from m, U and the exponential of S. With the rows last, loops over them are quick."""
+    """V (part, part, row), from m, U and the exponential of S. Rows come last, for speed."""
     turned = jnp.tensordot(ellipse, basis, (1, 1))
     return sum(
         (column[:, None] * basis[:, k] for k, column in enumerate(turned)), direction[:, None] * direction

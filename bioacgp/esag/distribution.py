@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr
 
 from ..errors import InputError
 from . import dispersion
@@ -99,7 +99,8 @@ def logpdf(y: ArrayLike, mu: ArrayLike, V: ArrayLike, truncated: bool = True) ->
         raise InputError(f"`y` has the shape {y.shape}, which does not match {mu.shape} for `mu` and `V`.")
     if (off := ~(np.abs(np.linalg.norm(y, axis=-1) - 1) < 1e-4)).any():
         raise InputError(
-            f"Row {listing(np.flatnonzero(off), 5)} of `y` is not a unit vector. Take the shares' square roots."
+            f"Row {listing(np.flatnonzero(off), 5)} of `y` is not a "
+            "unit vector. Take the shares' square roots."
         )
     whitener = np.linalg.inv(root)
     along, centre = ((whitener @ vector[..., None])[..., 0] for vector in (y, mu))

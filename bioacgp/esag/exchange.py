@@ -6,9 +6,13 @@
 __all__ = ['exchange']
 
 # %% ../../nbs/esag/exchange.ipynb #cf195edb
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from . import fields
 from .model import Data, field_prior, latent, scales, unpack
@@ -24,32 +28,63 @@ def _restore(D: Array, v: Array, u: Array, data: Data) -> tuple[Array, Array, Ar
     terms = field_prior(mixing, u, data) - jnp.sum(noise**2 / 2 + log_s, axis=0)
     return mixing, noise * jnp.exp(stretch), terms + (len(D) - len(v)) * jnp.log(factor)
 
+# %% ../../nbs/esag/exchange.ipynb #7dc619f6
+def _surrogate(D: Array, v: Array, data: Data) -> Callable[[Array, Array], Array]:
+    """Roughly each field's term, as a function of a rotation of D and v, and of u."""
+    nodes = chebpts1(fields.TERMS * (1 if data.lattice.neighbours is None else 3))  # many sites need more
+    grams, to_series = fields.grams(v, nodes, data.lattice), np.linalg.inv(chebvander(nodes, len(nodes) - 1))
+    traces = jnp.trace(grams, axis1=1, axis2=2)
+    forms = jnp.tensordot(to_series, grams / traces[:, None, None], 1)
+    sums = jnp.pad(data.lattice.logs[:, 0].sum(axis=1), (0, len(nodes) - fields.TERMS))
+    logs = jnp.column_stack([to_series @ jnp.log(traces), sums])
 
-def exchange(key: Array, flat: Array, data: Data) -> Array:
-    """A position with the same spatial effects, after several moves of each kind."""
-    at = unpack(flat, data)
-    count, factor = len(at.u), fields.ranges_at(jnp.tanh(at.u), data.bounds) ** 1.5
+    def terms(turn: Array, u: Array) -> Array:
+        x = jnp.tanh(u)
+        (log_trace, log_s), factor = fields.evaluate(logs, x), fields.ranges_at(x, data.bounds) ** 1.5
+        squares = jnp.sum(fields.evaluate(forms, x) * turn * turn[:, None], axis=(0, 1)) * jnp.exp(log_trace)
+        fixed = field_prior(D @ turn * factor, u, data) + (len(D) - len(v)) * jnp.log(factor)
+        return fixed - log_s - squares / factor**2 / 2
+
+    return terms
+
+
+def _walk(key: Array, terms: Callable[[Array, Array], Array], u: Array) -> tuple[Array, Array]:
+    """A rotation and new ranges, after moves of the two kinds in a random order."""
+    count, keys = len(u), jax.random.split(key, 3)
+    moves, unit = 10 * count**2, jnp.eye(count)
+    uniforms = jax.random.uniform(keys[0], (4, moves))
+    turning, i = uniforms[0] < 0.6, (uniforms[1] * count).astype(int)
+    j = (i + 1 + (uniforms[2] * (count - 1)).astype(int)) % count
+    noise = jax.random.normal(keys[1], (moves, count)) * 0.05 ** uniforms[3, :, None]
+    pairs = unit[i, :, None] * unit[j, None] - unit[j, :, None] * unit[i, None]
+    angles = (1.5 * turning * noise[:, 0])[:, None, None]
+    turns = unit + jnp.sin(angles) * pairs + (1 - jnp.cos(angles)) * pairs @ pairs
+    chances = jnp.log(jax.random.uniform(keys[2], (moves, count)))
 
     def move(carry: tuple, given: tuple[Array, ...]) -> tuple[tuple, None]:
-        (D, v, u, terms), (turning, noise, (size, first, second, *chances)) = carry, given
-        noise, i = noise * 0.03**size, (first * count).astype(int)
-        j = (i + 1 + (second * (count - 1)).astype(int)) % count
-        pair = jnp.zeros((count, count)).at[i, j].set(1).at[j, i].set(-1)
-        angle = jnp.where(turning, 1.5 * noise[0], 0)
-        turn = jnp.eye(count) + jnp.sin(angle) * pair + (1 - jnp.cos(angle)) * pair @ pair
-        new = D @ turn, v @ turn, u + jnp.where(turning, 0, 0.5 * noise)
-        offered = _restore(*new, data)[2]
-        gain, chance = offered - terms, jnp.log(jnp.stack(chances))
+        turning, turn, step, chance = given
+        new = carry[0] @ turn, carry[1] + step
+        gain = (offered := terms(*new)) - carry[2]
         gain, chance = jnp.where(turning, gain.sum(), gain), jnp.where(turning, chance[0], chance)
         return accept(chance, gain, (*new, offered), carry), None
 
-    moves, keys = 6 * count, jax.random.split(key)
-    noise, uniforms = (
-        jax.random.normal(keys[0], (moves, count)),
-        jax.random.uniform(keys[1], (moves, 3 + count)),
-    )
-    start = at.mixing / factor, latent(at, data)[0] * factor, at.u
-    plan = jnp.arange(moves) % 2 == 0, noise, uniforms
-    (D, v, u, _), _ = jax.lax.scan(move, (*start, _restore(*start, data)[2]), plan)
-    mixing, xi, _ = _restore(D, v, u, data)
-    return jnp.concatenate([piece.ravel() for piece in at._replace(mixing=mixing, u=u, xi=xi)])
+    plan = turning, turns, 0.5 * noise * ~turning[:, None], chances
+    return jax.lax.scan(move, (unit, u, terms(unit, u)), plan)[0][:2]
+
+
+def exchange(key: Array, flat: Array, data: Data) -> Array:
+    """A position with the same spatial effects."""
+    at, keys = unpack(flat, data), jax.random.split(key)
+    factor = fields.ranges_at(jnp.tanh(at.u), data.bounds) ** 1.5
+    D, v = at.mixing / factor, latent(at, data)[0] * factor
+    terms = _surrogate(D, v, data)
+
+    def judge(end: tuple[Array, Array]) -> tuple[Array, Array]:
+        turn, u = end
+        mixing, xi, exact = _restore(D @ turn, v @ turn, u, data)
+        pieces = at._replace(mixing=mixing, u=u, xi=xi)
+        return jnp.concatenate([piece.ravel() for piece in pieces]), jnp.sum(exact - terms(turn, u))
+
+    turn, u = _walk(keys[0], terms, at.u)
+    flats, gaps = jax.lax.map(judge, (jnp.stack([jnp.eye(len(u)), turn]), jnp.stack([at.u, u])))
+    return accept(jnp.log(jax.random.uniform(keys[1])), gaps[1] - gaps[0], flats[1], flat)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NUGGET', 'TERMS', 'matern', 'farthest_first', 'regressions', 'series', 'ranges_at', 'Lattice', 'lattice', 'evaluate',
-           'innovations', 'accumulate', 'krige']
+           'innovations', 'grams', 'accumulate', 'krige']
 
 # %% ../../nbs/esag/fields.ipynb #d930fcc6
 from functools import partial
@@ -113,16 +113,13 @@ def lattice(places: Floats, rows: NDArray, bounds: Floats, k: int | None) -> Lat
     return Lattice(series(weights), series(logs), *sparse)
 
 
-def _terms(x: Array) -> Array:
-    terms = [jnp.ones_like(x), x]
-    while len(terms) < TERMS:
-        terms.append(2 * x * terms[-1] - terms[-2])
-    return jnp.stack(terms)
+def _terms(x: Array, count: int = TERMS) -> Array:
+    return jnp.cos(np.arange(count)[:, None] * jnp.arccos(x.clip(1e-12 - 1, 1 - 1e-12)))
 
 
 def evaluate(coefficients: Array, x: Array) -> Array:
     """A series (term, ...) at each field's `x`: (..., field)."""
-    return jnp.tensordot(coefficients, _terms(x), (0, 0))
+    return jnp.tensordot(coefficients, _terms(x, len(coefficients)), (0, 0))
 
 # %% ../../nbs/esag/fields.ipynb #b35507c8
 def innovations(w: Array, x: Array, grid: Lattice) -> Array:
@@ -131,6 +128,18 @@ def innovations(w: Array, x: Array, grid: Lattice) -> Array:
         solve = partial(jax.scipy.linalg.solve_triangular, lower=True, unit_diagonal=True)
         return each(solve, jnp.tensordot(_terms(x), grid.weights, (0, 0)), w.T).T
     return w - jnp.sum(evaluate(grid.weights, x) * w[grid.neighbours], axis=1)
+
+
+def grams(w: Array, nodes: Floats, grid: Lattice) -> Array:
+    """The products of the fields' standardised innovations, if all had a node's range: (node, field, field)."""
+    terms = chebvander(nodes, TERMS - 1)
+    if grid.neighbours is None:
+        solve = partial(jax.scipy.linalg.solve_triangular, b=w, lower=True, unit_diagonal=True)
+        added = each(solve, jnp.tensordot(terms, grid.weights, 1))
+    else:
+        added = w - jnp.tensordot(terms, jnp.einsum("tsn,snf->tsf", grid.weights, w[grid.neighbours]), 1)
+    white = added * jnp.exp(-terms @ grid.logs[:, 0])[..., None]
+    return white.mT @ white
 
 
 def accumulate(added: Array, x: Array, grid: Lattice) -> Array:

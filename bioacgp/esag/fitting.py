@@ -43,7 +43,8 @@ def _check_places(table: pd.DataFrame, design: Design, priors: Priors) -> None:
     places = np.unique(design.places(table), axis=0)
     if len(places) > MOST_SITES:
         raise InputError(
-            f"There are {len(places):,} places, and the limit is {MOST_SITES:,}. Round the coordinates, so that "
+            f"There are {len(places):,} places, and the limit is "
+            f"{MOST_SITES:,}. Round the coordinates, so that "
             "rows close together become replicates."
         )
     if priors.range_scale:
@@ -71,7 +72,8 @@ def _sampling_doubts(fit: CompositionFit) -> list[str]:
     effects = int(np.prod(fit.posterior["w"].shape[2:])) if fit.design.coords else 0
     if fit.converged and not settled(summary, effects, fit.settings["ess"]):
         doubts.append(
-            f"The chains stopped at R-hat {summary['r_hat'].max():.3f} and ESS {summary['ess'].min():.0f}, short "
+            f"The chains stopped at R-hat {summary['r_hat'].max():.3f} "
+            f"and ESS {summary['ess'].min():.0f}, short "
             f"of {R_HAT} and {fit.settings['ess']}. For a paper, raise `max_draws` (--max-draws)."
         )
     if (diverged := float(fit.sample_stats["diverging"].mean())) > 0.01:
@@ -118,7 +120,7 @@ def fit(
     seed: int = 0,
     chains: int = 4,
     draws: int = 500,
-    warmup: int = 400,
+    warmup: int = 300,
     max_draws: int | None = None,
     ess: int = 400,
     neighbours: int | None = None,
@@ -136,7 +138,7 @@ def fit(
     skip_bad: leave out rows that are empty or have a missing value.
     chains, warmup, draws: how many chains, and each one's steps of tuning and least number of draws.
     max_draws, ess: the chains go on until R-hat <= 1.01 and every ESS is `ess`, or to `max_draws` each. By
-        default that is 5,000, or 1,500 for over 500 rows, and it grows with `draws` and `ess`.
+        default that is 5,000, or 1,000 for over 500 rows, and it grows with `draws` and `ess`.
     neighbours: of each site in the sparse fields. By default 15, and the fields are exact up to 120 sites.
     """
     began, chosen = time.perf_counter(), _priors(priors)
@@ -145,7 +147,7 @@ def fit(
     )
     if max_draws is None:
         whole = is_positive(draws) and is_positive(ess)
-        max_draws = int(max(draws, 1.25 * ess) * (10 if len(rows) <= 500 else 3)) if whole else 5000
+        max_draws = int(max(draws, 1.25 * ess) * (10 if len(rows) <= 500 else 2)) if whole else 5000
     plan = Plan(seed, bool(truncated), chains, draws, warmup, max_draws, ess, neighbours)
     if problems := plan.problems():
         raise InputError(problems)
@@ -158,7 +160,8 @@ def fit(
         result
     ):
         notes.append(
-            f"One field has a range of only {short:.2g} {design.unit}, near the least that the prior allows. Sites "
+            f"One field has a range of only {short:.2g} {design.unit}, "
+            "near the least that the prior allows. Sites "
             "differ in ways that their neighbours do not share, and the maps are unsure between them."
         )
     if truncated and len(design.parts) > 3:

@@ -147,7 +147,7 @@ def plot_ternary(
     simulated: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The rows on a triangle, or a table `simulated` from the fit. Its corners are three parts, or two and the rest."""
+    """The rows, or `simulated` ones, on a triangle whose corners are three parts, or two and the rest."""
     shares, names = fit.replicates[-1] if simulated else fit.design.shares(fit.table), fit.design.parts
     common = np.argsort(-fit.design.shares(fit.table).mean(axis=0))[:2]
     chosen = (

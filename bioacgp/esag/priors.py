@@ -43,7 +43,7 @@ def concentration(y: Floats, x: Floats, places: Floats | None) -> float:
 def complete(given: Priors, parts: int, length: float, extent: float) -> Priors:
     """`given`, filled in for data with this concentration, whose sites span this distance."""
     wider, shape = max(1, length / 4), given.range_shape or 2.0
-    usual = Priors(1.5 * wider, wider, (parts - 1) ** -0.5, shape, extent / 10 / shape)
+    usual = Priors(1.5 * wider, 1.5 * wider / parts**0.5, (parts - 1) ** -0.5, shape, extent / 10 / shape)
     return usual._replace(**{name: value for name, value in given._asdict().items() if value is not None})
 
 

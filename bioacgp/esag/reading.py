@@ -94,7 +94,8 @@ def _clean(
     if design.degrees and (beyond := (table[list(design.coords)].abs() > [360, 90]).any(axis=1)).any():
         found.problems.append(
             f"{name}, row {listing(table.index[beyond], 10)}: {' and '.join(design.coords)} are not a "
-            "longitude and a latitude. If they are swapped, swap them back. If not degrees, name them x and y."
+            "longitude and a latitude. If they are swapped, swap "
+            "them back. If not degrees, name them x and y."
         )
     found.settle()
     if not len(table := table[~empty].dropna() if numeric else table):
@@ -201,7 +202,8 @@ def read_shares(
     name = cells.attrs["name"]
     if not 2 <= len(asked[0]) <= MOST_PARTS:
         found.problems.append(
-            f"`parts` must list 2 to {MOST_PARTS} columns, not {len(asked[0])}. Rare ones can be added together."
+            f"`parts` must list 2 to {MOST_PARTS} columns, not "
+            f"{len(asked[0])}. Rare ones can be added together."
         )
     parts, covariates, uncertainty, coords, categorical = (_find(cells, names, found) for names in asked)
     found.settle()

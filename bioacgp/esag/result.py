@@ -89,7 +89,7 @@ class CompositionFit:
     def predict(
         self, new: Table | None = None, *, observation: bool = False, draws: int = 400, skip_bad: bool = False
     ) -> pd.DataFrame:
-        """The expected shares of new rows, or of the fitted ones: PART, PART_lower and PART_upper for each part.
+        """The expected shares of new or fitted rows, as the columns PART, PART_lower and PART_upper.
 
         The 95% intervals are for the expected share, or with `observation` for the share in one recording.
         """
@@ -118,7 +118,7 @@ class CompositionFit:
         return curves
 
     def effect(self, covariate: str) -> pd.DataFrame:
-        """The expected shares when every row is given one value of a covariate, averaged over up to 48 rows."""
+        """The expected shares along a covariate, averaged over up to 48 rows that are given each value."""
         if covariate not in (names := [term.name for term in self.design.covariates]):
             raise InputError(f"The fit has no covariate '{covariate}'. It has: {listing(names) or 'none'}.")
         values, shares = self._curves[covariate]

@@ -58,9 +58,12 @@ class Plan:
 
 def start(rng: np.random.Generator, data: Data) -> Floats:
     """A flat position, scattered widely about a rough fit."""
-    noise, wide = Position(*(rng.normal(size=shape) for shape in shapes(data))), data.priors[1]
+    noise, wide = (
+        Position(*(rng.normal(size=shape) for shape in shapes(data))),
+        data.priors[1] * data.y.shape[1] ** 0.5 / 1.5,
+    )
     noise.totals[0] += data.guess / (0.7 * wide)
-    sizes = 0.7 * wide, 0.5 * wide, 0.5 * data.priors[2], 0.6 * wide, 0.3, 1
+    sizes = 0.7 * wide, 0.5 * wide, 0.5 * data.priors[2], 0.8 * data.priors[1], 0.3, 1
     return np.concatenate([size * piece.ravel() for size, piece in zip(sizes, noise)])
 
 # %% ../../nbs/esag/sampler.ipynb #4ca1db04

@@ -51,8 +51,8 @@ def dirichlet_scores(u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_]) -
 def cross_validate(fit: CompositionFit, folds: int = 5, *, progress: bool = True) -> pd.DataFrame:
     """Mean held-out logS and CSD of the fit's model and its rivals; lower is better.
 
-    `*_gap` is a rival's score less the model's, and `*_se` its standard error over sites. `r_hat` is the worst of
-    any fold. The rivals are the model without fields, without covariates too, and a Dirichlet regression.
+    The rivals are the model without fields, without covariates too, and a Dirichlet regression. `*_gap` is
+    a rival's score less the model's, and `*_se` its standard error over sites. `r_hat` is the folds' worst.
     """
     table, design, settings = fit.table, fit.design, fit.settings
     site = sites_of(table, design)[1] if design.coords else np.arange(len(table))

@@ -19,7 +19,7 @@ from ..errors import InputError
 from .audio import visible_files
 from .columns import needed_column, numbers, usual_column
 from .findings import Findings, count, listing
-from .joining import join, path_key
+from .joining import join
 from .tables import name_key, read_cells
 from .text import decode, read_bytes
 
@@ -81,9 +81,14 @@ def _paths(source: Any, found: Findings) -> list[Path]:
         tables = [own for own in tables if "analysis_params" not in own.name.lower()]
         named = [own for own in tables if "birdnet" in own.name.lower()]
         single = [own for own in named if ".birdnet." in own.name.lower()]
-        paths += (chosen := single or named or tables)
+        kinds = {
+            (_recording(own), "" if single else own.name): own for own in (single or named or tables)[::-1]
+        }
+        paths += (chosen := sorted(kinds.values()))
         if others := sorted(set(tables) - set(chosen)):
-            found.notes.append(f"Not read, as the folder has BirdNET's own tables: {listing(others, 5)}.")
+            found.notes.append(
+                f"Only one BirdNET table is read for a recording, and not: {listing(others, 5)}."
+            )
     if not paths:
         raise InputError(f"{source}: it holds no BirdNET results, which are .txt or .csv files.")
     return paths
@@ -132,8 +137,8 @@ def read_birdnet(
 ) -> pd.DataFrame:
     """Shares from BirdNET's result files, or a folder of them. `attrs` has the `parts` and any `notes`.
 
-    by: a row for each "recording"; for each "folder" of recordings; or for each site that a regular expression's
-        first capture finds in the recordings' names.
+    by: a row for each "recording"; for each "folder" of recordings; or for each site that a regular
+        expression's first capture finds in the recordings' names.
     species: the common or scientific names to keep.
     min_confidence: leave out weaker detections.
     weigh: count each detection by its confidence.
@@ -150,8 +155,6 @@ def read_birdnet(
             found.problems += error.problems
     found.settle()
     rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
-    spellings = {path_key(name): name for name in rows["file"].unique()}
-    rows["file"] = rows["file"].map({name: spellings[path_key(name)] for name in rows["file"].unique()})
     if repeats := int((twice := rows.duplicated(["file", "start", "species"])).sum()):
         found.notes.append(f"Counted once: {count(repeats, 'detection')} that appeared again.")
     role, real = "file" if by == "recording" else "site", ~twice & (rows["species"] != "nocall")

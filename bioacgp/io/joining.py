@@ -32,7 +32,7 @@ def path_key(name: object) -> tuple[str, ...]:
 
 
 def join(shares: pd.DataFrame, details: str | Path | pd.DataFrame) -> pd.DataFrame:
-    """`shares`, whose first column is `file` or `site`, with the other columns of `details` as they were typed."""
+    """`shares`, whose first column is `file` or `site`, with the other columns of `details` as text."""
     found, role = Findings(), str(shares.columns[0])
     cells = read_cells(details, found, lambda header: name_key(header) in _KEYS[role].split())
     if (column := usual_column(cells, _KEYS[role])) is None:

@@ -30,7 +30,8 @@ def answer(fit: CompositionFit) -> list[str]:
         first, last = (end if isinstance(end, str) else number(end) for end in (first, last))
         clear = rows[rows["lower"] * rows["upper"] > 0]
         changes = [
-            f"{row.part} changes by {100 * row.estimate:+.0f} points ({100 * row.lower:+.1f} to {100 * row.upper:+.1f})"
+            f"{row.part} changes by {100 * row.estimate:+.0f} points "
+            f"({100 * row.lower:+.1f} to {100 * row.upper:+.1f})"
             for row in clear.itertuples()
         ]
         most = 100 * rows[["lower", "upper"]].abs().max(axis=None)
@@ -38,7 +39,8 @@ def answer(fit: CompositionFit) -> list[str]:
         paragraphs.append(f"As {name} goes from {first} to {last}, {'; '.join(changes) or unclear}.")
     if len(effects):
         paragraphs.append(
-            "Changes are in percentage points of the expected share, with 95% intervals, and with all else held "
+            "Changes are in percentage points of the expected share, "
+            "with 95% intervals, and with all else held "
             "as it is. They are associations, and need not be causes."
         )
     return paragraphs
@@ -52,8 +54,10 @@ def methods(fit: CompositionFit) -> str:
         ([term.name for term in terms] for terms in (design.covariates, design.uncertainty)),
     )
     sentences = [
-        f"We analysed the shares of {listing(design.parts)} in {len(fit.table):,} rows with bioacgp {fit.version}.",
-        "Their square roots followed the elliptically symmetric angular Gaussian distribution (Paine et al. 2018)"
+        f"We analysed the shares of {listing(design.parts)} in "
+        f"{len(fit.table):,} rows with bioacgp {fit.version}.",
+        "Their square roots followed the elliptically symmetric "
+        "angular Gaussian distribution (Paine et al. 2018)"
         + ", truncated to the non-negative orthant" * settings["truncated"]
         + ", in the regression of Schwob et al. (2025).",
         f"The covariates were {listing(x)}; numeric ones were scaled to run from 1 to 2." * bool(x),
@@ -61,30 +65,35 @@ def methods(fit: CompositionFit) -> str:
         f"Each row's concentration depended on {listing(z)}." * bool(z),
         f"Coefficients had normal priors with a standard deviation of {priors['coefficient_sd']:.3g}.",
         (
-            "Spatial effects were a linear model of coregionalisation of Matérn 3/2 fields, whose ranges had a "
-            f"Gamma prior of shape {priors['range_shape']:g} and scale {priors['range_scale']:.3g} {design.unit}."
+            "Spatial effects were a linear model of coregionalisation "
+            "of Matérn 3/2 fields, whose ranges had a "
+            f"Gamma prior of shape {priors['range_shape']:g} and scale "
+            f"{priors['range_scale']:.3g} {design.unit}."
         )
         * bool(design.coords),
         f"Each site was conditioned on {settings['sparse']} neighbours (Datta et al. 2016)."
         * bool(settings["sparse"]),
-        f"We ran {count(settings['chains'], 'chain')} of the No-U-Turn sampler (Hoffman and Gelman 2014) in BlackJAX, "
+        f"We ran {count(settings['chains'], 'chain')} of the No-U-Turn "
+        "sampler (Hoffman and Gelman 2014) in BlackJAX, "
         f"each for {fit.sample_stats.sizes['step']:,} draws after {settings['warmup']} of warm-up (seed "
-        f"{settings['seed']}). R-hat was at most {summary['r_hat'].max():.3f}, and the effective sample size at "
+        f"{settings['seed']}). R-hat was at most {summary['r_hat'].max():.3f}, "
+        "and the effective sample size at "
         f"least {summary['ess'].min():.0f}.",
     ]
     return " ".join(filter(None, sentences))
 
 
 _REFERENCES = {
-    "Datta": "Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical nearest-neighbor "
-    "Gaussian process models for large geostatistical datasets. Journal of the American Statistical Association, "
+    "Datta": "Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical "
+    "nearest-neighbor Gaussian process models for large geostatistical datasets. "
+    "Journal of the American Statistical Association, "
     "111, 800–812.",
-    "Hoffman": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine Learning Research, "
-    "15, 1593–1623.",
+    "Hoffman": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine "
+    "Learning Research, 15, 1593–1623.",
     "Paine": "Paine, P. J., Preston, S. P., Tsagris, M. and Wood, A. T. A. (2018). An elliptically symmetric "
     "angular Gaussian distribution. Statistics and Computing, 28, 689–697.",
-    "Schwob": "Schwob, M. R., Hooten, M. B., Calzada, N. M. and Keitt, T. H. (2025). Spatial hyperspheric models "
-    "for compositional data.",
+    "Schwob": "Schwob, M. R., Hooten, M. B., Calzada, N. M. and Keitt, T. H. (2025). Spatial "
+    "hyperspheric models for compositional data.",
 }
 
 # %% ../../nbs/report/compositions.ipynb #9cac79db
@@ -144,7 +153,8 @@ def _checks(fit: CompositionFit, held_out: pd.DataFrame | None) -> Section:
         _panels("The rows, and one table simulated from the fit. They should look alike.", triangles, 2, 3.6),
         _panels("Each part's shares, which should stay mostly within the band.", curves, 3, 2.5),
         Section("Statistics of the simulated tables", [table(fit.checks())], folded=True),
-        f"On the fitted rows, the mean logS is {scores['logS']:.3f} and the mean CSD is {scores['CSD']:.3f}. Lower is "
+        f"On the fitted rows, the mean logS is {scores['logS']:.3f} and "
+        f"the mean CSD is {scores['CSD']:.3f}. Lower is "
         "better. These flatter the fit, so compare models on held-out rows (--folds).",
     ]
     if held_out is not None:

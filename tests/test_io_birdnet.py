@@ -1,0 +1,89 @@
+"""Each of BirdNET's kinds of output gives the same shares."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bioacgp as bg
+
+TIT, PIE = ("Parus major", "Great Tit", "gretit1"), ("Pica pica", "Eurasian Magpie", "eurmag1")
+HEARD = {"oak/0600": [(0, TIT, 0.9), (3, TIT, 0.3), (3, PIE, 0.6)], "ash/0600": [(0, PIE, 0.7)]}
+RAVEN = (
+    "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)\tCommon Name\t"
+    "Species Code\tConfidence\tBegin Path\tFile Offset (s)\n"
+)
+KINDS = {
+    "selection.table.txt": (
+        RAVEN,
+        "1\tSpectrogram 1\t1\t{t}\t{e}\t0\t15000\t{s[1]}\t{s[2]}\t{c}\tD:\\{d}\\{f}\t{t}",
+    ),
+    "results.csv": (
+        "Start (s),End (s),Scientific name,Common name,Confidence,File\n",
+        "{t},{e},{s[0]},{s[1]},{c},/audio/{d}/{f}",
+    ),
+    "results.r.csv": (
+        "filepath,start,end,scientific_name,common_name,confidence,lat,lon\n",
+        "/audio/{d}/{f},{t},{e},{s[0]},{s[1]},{c},-1,-1",
+    ),
+    "results.kaleidoscope.csv": (
+        "INDIR,FOLDER,IN FILE,OFFSET,DURATION,scientific_name,common_name,confidence\n",
+        "/audio,{d},{f},{t},3.0,{s[0]},{s[1]},{c}",
+    ),
+    "results.txt": ("", "{t}\t{e}\t{s[0]}, {s[1]}\t{c}"),
+}
+
+
+def write(folder, kind, heard=HEARD):
+    header, row = KINDS[kind]
+    for name, rows in heard.items():
+        path = folder / f"{name}.BirdNET.{kind}"
+        path.parent.mkdir(exist_ok=True)
+        site, file = name.split("/")
+        lines = [row.format(t=float(t), e=t + 3.0, s=s, c=c, d=site, f=f"{file}.WAV") for t, s, c in rows]
+        path.write_text(header + "\n".join(lines))
+    (folder / "BirdNET_analysis_params.csv").write_text("Segment length,Sample rate\n3.0,48000\n")
+    return folder
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_gives_the_same_shares(tmp_path, kind):
+    details = pd.DataFrame({"Site": ["OAK", "ash"], "rain": [4, 9]})
+    shares = bg.read_birdnet(write(tmp_path, kind), by="folder", details=details).set_index("site")
+    np.testing.assert_allclose(shares.loc[["oak", "ash"], ["Great Tit", "detections"]], [[2 / 3, 3], [0, 1]])
+    assert shares.loc["ash", "rain"] == "9" and len(bg.read_birdnet(tmp_path)) == 2
+    assert bg.read_birdnet(tmp_path, min_confidence=0.5)["Great Tit"].max() == 0.5
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_recording_with_no_detection_is_named(tmp_path, kind):
+    none = [(0, ("nocall",) * 3, 1.0)] if kind == "selection.table.txt" else []
+    with pytest.warns(bg.InputWarning, match="no detection.*0700"):
+        assert len(bg.read_birdnet(write(tmp_path, kind, HEARD | {"elm/0700": none}))) == 2
+
+
+def test_two_kinds_of_output_for_one_run_count_once(tmp_path):
+    for kind in KINDS:
+        write(tmp_path, kind)
+    assert sorted(bg.read_birdnet(tmp_path)["detections"]) == [1, 3]
+
+
+def test_rare_species_are_pooled_or_species_are_chosen(tmp_path):
+    rows = [(3 * k, (f"Avis {n}", f"Bird {n}", ""), 0.5) for n in range(12) for k in range(n + 1)]
+    shares = bg.read_birdnet(write(tmp_path, "results.csv", {"a/b": rows}))
+    assert len(shares.attrs["parts"]) == 10 and shares["other"][0] == pytest.approx(6 / 78)
+    assert bg.read_birdnet(tmp_path, species=["avis 0", "Bird 2"])["avis 0"][0] == 0.25
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        ({"species": ["Dodo"]}, "No detection is of Dodo"),
+        ({"min_confidence": 0.95}, "no detection to count"),
+        ({"by": "site"}, "`by` must be"),
+        ({"by": "^(x)"}, "finds no site"),
+        ({"details": pd.DataFrame({"file": ["oak/0600"], "rain": [1]})}, "no row has the file /audio/ash"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, options, cause):
+    with pytest.raises(bg.InputError, match=cause):
+        bg.read_birdnet(write(tmp_path, "results.csv"), **options)
