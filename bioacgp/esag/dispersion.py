@@ -46,9 +46,8 @@ def tangents(direction: Array, paper: bool = False) -> Array:
         before, after = np.tri(parts - 1, parts) @ direction**2, direction[1:]
         columns = np.tri(parts - 1, parts).T[..., None] * direction[:, None] * after
         columns -= np.eye(parts, parts - 1, -1)[..., None] * before
-        return (
-            columns * np.where(np.arange(parts - 1), 1, -1)[:, None] / jnp.sqrt(before * (before + after**2))
-        )
+        signs = np.where(np.arange(parts - 1), 1, -1)[:, None]
+        return jnp.divide(columns * signs, jnp.sqrt(before * (before + after**2)))
     centre, basis = parts**-0.5, helmert(parts)
     slide = (centre + direction) / (1 + centre * direction.sum(axis=0))
     return basis.T[..., None] - slide[:, None] * (basis @ direction)

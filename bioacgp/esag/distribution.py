@@ -132,7 +132,7 @@ def sample(
             )
         own = waiting % len(mu)
         drawn = mu[own, None] + rng.normal(size=(len(own), tries, parts)) @ root[own].mT
-        good = (drawn >= 0).all(axis=-1) | (not truncated)
+        good = np.logical_or((drawn >= 0).all(axis=-1), not truncated)
         z[waiting] = drawn[np.arange(len(own)), good.argmax(axis=1)]
         waiting, spent = waiting[~good.any(axis=1)], spent + tries if good.any() else spent + good.size
         tries = max(1, min(2 * tries, 2**19 // max(len(waiting), 1)))

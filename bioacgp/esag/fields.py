@@ -45,7 +45,7 @@ def farthest_first(places: Floats) -> NDArray[np.int64]:
     return np.array(order)
 
 
-def regressions(places: Floats, new: Floats, neighbours: NDArray, phi: float) -> tuple[Floats, Floats]:
+def regressions(places: Floats, new: Floats, neighbours: NDArray, phi: float) -> tuple[NDArray, Floats]:
     """The weights b (new, neighbour) and the log of s (new,). `neighbours` are padded with -1."""
     near, used, unit = places[neighbours], neighbours >= 0, np.eye(neighbours.shape[1])
     among = matern(np.hypot(*(axis[:, None] - axis[..., None] for axis in near.transpose(2, 0, 1))), phi)
@@ -131,7 +131,7 @@ def innovations(w: Array, x: Array, grid: Lattice) -> Array:
 
 
 def grams(w: Array, nodes: Floats, grid: Lattice) -> Array:
-    """The products of the fields' standardised innovations, if all had a node's range: (node, field, field)."""
+    """The products of the fields' standardised innovations, at each node's range: (node, field, field)."""
     terms = chebvander(nodes, TERMS - 1)
     if grid.neighbours is None:
         solve = partial(jax.scipy.linalg.solve_triangular, b=w, lower=True, unit_diagonal=True)

@@ -100,8 +100,8 @@ def _propagate(mu: Array, V: Array) -> tuple[Array, Array, Array]:
         ), gain
 
     parts, rows = mu.shape
-    start = mu, V, jnp.zeros((parts, 5, rows))
-    (mean, covariance, factors), gains = jax.lax.scan(refit, start, np.tile(np.arange(parts), 2))
+    start: tuple[Array, ...] = mu, V, jnp.zeros((parts, 5, rows))
+    (mean, covariance, factors), gains = jax.lax.scan(refit, start, jnp.tile(jnp.arange(parts), 2))
     precision, pull, _, s, k = factors.swapaxes(0, 1)
     (i, j), variances = np.triu_indices(parts, 1), jnp.diagonal(covariance).T
     rho = covariance[i, j] * jax.lax.rsqrt(variances[i] * variances[j])

@@ -121,7 +121,10 @@ def plot_map(
     mapped, ax = surface(fit) if mapped is None else mapped, axes(ax, (5, 4))
     (east, north), design = fit.design.coords, fit.design
     values = mapped[f"{part}_upper"] - mapped[f"{part}_lower"] if width else mapped[part]
-    colours = {"cmap": "magma" if width else "viridis", "norm": Normalize(*(limits or (None, None)))}
+    colours: dict[str, Any] = {
+        "cmap": "magma" if width else "viridis",
+        "norm": Normalize(*(limits or (None, None))),
+    }
     cells = values.groupby([mapped[north], mapped[east]]).mean()
     if np.prod(cells.index.levshape) < 20 * len(cells) and min(cells.index.levshape) > 1:
         image = cells.unstack()
@@ -131,9 +134,7 @@ def plot_map(
     sites, middle = fit.table[[east, north]].drop_duplicates(), mapped[east].median()
     along = middle + (sites[east] - middle + 180) % 360 - 180 if design.degrees else sites[east]
     ax.scatter(along, sites[north], s=min(12, 1500 / len(sites)), c="white", ec=INK, lw=0.4)
-    ax.figure.colorbar(
-        drawn, ax=ax, label="Width of the 95% interval" if width else "Expected share", shrink=0.8
-    )
+    ax.figure.colorbar(drawn, ax=ax, label="Interval width" if width else "Expected share", shrink=0.8)
     aspect = 1 / np.cos(np.radians(sites[north].mean())) if design.degrees else 1
     names = ("Longitude (°)", "Latitude (°)") if design.degrees else (_text(east), _text(north))
     ax.set(xlabel=names[0], ylabel=names[1], title=_text(part), aspect=aspect)

@@ -42,15 +42,16 @@ class Predictor:
     def _sites(self) -> Floats:
         return sites_of(self.fitted, self.design)[0]
 
-    def spatial(self, table: pd.DataFrame, rng: np.random.Generator) -> Floats:
-        """Draws of the parts' spatial effects: (draw, row, part)."""
+    def spatial(self, table: pd.DataFrame) -> Floats:
+        """The parts' spatial effects, (draw, row, part). Rows share their noise, so maps are smooth."""
         if not self.design.coords:
             return np.zeros((len(self.draws["B"]), len(table), len(self.design.parts)))
         places, site = np.unique(self.design.places(table), axis=0, return_inverse=True)
         mean, sd = fields.krige(
             self._sites, places, self.draws["w"], self.draws["range"], range_bounds(self.priors)
         )
-        return ((mean + sd * rng.normal(size=sd.shape)) @ self.draws["C"].mT)[:, site.ravel()]
+        noise = np.random.default_rng(self.seed).normal(size=self.draws["range"][:, None].shape)
+        return ((mean + sd * noise) @ self.draws["C"].mT)[:, site.ravel()]
 
     def linear(self, table: pd.DataFrame) -> Floats:
         """The rest of h: (draw, row, part)."""
@@ -60,10 +61,9 @@ class Predictor:
 
     def chunks(self, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Floats]]:
         """A few rows at a time, each with its draws of h."""
-        rng = np.random.default_rng(self.seed)
         for first in range(0, len(table), CHUNK):
             rows = table.iloc[first : first + CHUNK]
-            yield rows, self.linear(rows) + self.spatial(rows, rng)
+            yield rows, self.linear(rows) + self.spatial(rows)
 
     @property
     def _scatter(self) -> Floats:

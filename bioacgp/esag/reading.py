@@ -9,7 +9,7 @@ __all__ = ['Table', 'MOST_PARTS', 'MOST_LEVELS', 'read_shares', 'read_new']
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from ..io.tables import MISSING, cell_text, find_column, name_key, read_cells
 from ..io.values import readings
 
 # %% ../../nbs/esag/reading.ipynb #849b504b
-Table = str | Path | pd.DataFrame
+Table: TypeAlias = str | Path | pd.DataFrame
 MOST_PARTS, MOST_LEVELS = 10, 30
 
 

@@ -110,7 +110,7 @@ class CompositionFit:
     def _curves(self) -> dict[str, tuple[list[Any], Floats]]:
         """For each covariate, some values and the mean expected shares at them: (draw, value, part)."""
         predictor, rows = self.predictor(200), self.table.sample(min(len(self.table), 48), random_state=0)
-        eta, curves = predictor.spatial(rows, np.random.default_rng(self.settings["seed"])), {}
+        eta, curves = predictor.spatial(rows), {}
         for term in self.design.covariates:
             values = list(term.levels or np.linspace(term.low, term.high, 7))
             each = (predictor.linear(rows.assign(**{term.name: value})) + eta for value in values)

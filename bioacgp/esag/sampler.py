@@ -9,6 +9,7 @@ __all__ = ['R_HAT', 'MOST_NUMBERS', 'Plan', 'start', 'labelled', 'identified', '
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from numbers import Integral
 from typing import Any
 
@@ -81,10 +82,9 @@ _DIMS = {
 def labelled(kept: dict[str, Any], design: Design) -> xr.Dataset:
     """The draws (chain, draw, ...) with names."""
     draws = xr.Dataset({name: (("chain", "draw", *_DIMS[name]), values) for name, values in kept.items()})
-    names = {"part": design.parts, "term": ["intercept", *labels(design.covariates)]}
-    names |= {"uncertainty": labels(design.uncertainty)} | {
-        dim: range(draws.sizes[dim]) for dim in ("chain", "draw")
-    }
+    names: dict[str, Any] = {dim: range(draws.sizes[dim]) for dim in ("chain", "draw")}
+    names |= {"part": design.parts, "term": ["intercept", *labels(design.covariates)]}
+    names |= {"uncertainty": labels(design.uncertainty)}
     draws = draws.assign_coords({dim: list(values) for dim, values in names.items()})
     return draws.drop_dims([dim for dim, size in draws.sizes.items() if not size])
 
@@ -102,7 +102,7 @@ def identified(posterior: xr.Dataset, design: Design) -> Iterator[tuple[str, str
         C = posterior["C"].values
         for k in range(len(design.parts)):
             yield "fields", f"range_{k + 1}", posterior["range"].values[..., k]
-        for j, k in zip(*np.triu_indices(len(design.parts))):
+        for j, k in combinations_with_replacement(range(len(design.parts)), 2):
             yield (
                 "fields",
                 f"CC[{design.parts[j]},{design.parts[k]}]",
@@ -154,7 +154,8 @@ def sample(
             for rng in rngs
         ]
         workers.map(lambda chain: chain.warm_up(plan.warmup), chains)
-        more, every, earlier = plan.draws, 1, []
+        more, every = plan.draws, 1
+        earlier: list[nuts.Step] = []
         while True:
             fresh = workers.map(lambda chain, n=more, k=every: advance(chain, n, k), chains)  # type: ignore[misc]
             drawn = join(1, *earlier, join(0, *fresh))

@@ -8,6 +8,7 @@ __all__ = ['dirichlet_scores', 'cross_validate']
 # %% ../../nbs/esag/validation.ipynb #a7c3e9b1
 import warnings
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ def cross_validate(fit: CompositionFit, folds: int = 5, *, progress: bool = True
         found["Dirichlet"] = np.array(each)[fold, np.arange(len(table))]
     rows = []
     for model, values in found.items():
-        row = {"model": model}
+        row: dict[str, Any] = {"model": model}
         for score, mine, base in zip(("logS", "CSD"), values.T, found[name].T):
             gap = np.mean(mine - base)
             totals = np.bincount(site, mine - base - gap) * (site.max() + 1) / len(site)

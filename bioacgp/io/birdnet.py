@@ -146,7 +146,9 @@ def read_birdnet(
     """
     if not isinstance(min_confidence, int | float) or not 0 <= min_confidence <= 1:
         raise InputError(f"`min_confidence` must be from 0 to 1, not {min_confidence!r}.")
-    found, tables, silent = Findings(), [], []
+    found = Findings()
+    tables: list[pd.DataFrame] = []
+    silent: list[str] = []
     for path in _paths(source, found):
         try:
             table = _detections(path, found)

@@ -137,7 +137,7 @@ def _maps(fit: CompositionFit, mapped: pd.DataFrame, typical: bool) -> Section:
             2.9,
         ),
         _panels(
-            "How unsure each map is. A pattern much smaller than these widths may be noise.", widths, 3, 2.9
+            "The widths of the 95% intervals. A pattern much smaller than these may be noise.", widths, 3, 2.9
         ),
     ]
     return Section("Maps", blocks)
@@ -177,7 +177,7 @@ def report(
         sections.append(
             _maps(fit, plots.surface(fit) if mapped is None else mapped, typical or mapped is None)
         )
-    estimates = [
+    estimates: list[Any] = [
         "Coefficients act on the location before its softplus, and not on the shares themselves."
         + f" Ranges are in {fit.design.unit}, and are often close to their prior." * bool(fit.design.coords),
         table(fit.summary(), {"r_hat": ".3f", "ess": ".0f"}),
