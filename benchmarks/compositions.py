@@ -83,7 +83,7 @@ def repeat(seed: int) -> dict[str, float]:
     fitted, new = made.table.loc[order[:100]], made.table.loc[order[100:]]
     for name, options in {
         "ESAG+": {"baseline": "part1"},
-        "ESAG": {"baseline": False, "truncated": False},
+        "ESAG": {"truncated": False},
     }.items():
         fit = bg.esag.fit(
             fitted,

@@ -21,7 +21,8 @@ def test_the_demo_finds_its_effects_and_its_results_survive_a_bad_run(tmp_path):
     assert effects.loc[[("canopy", "song"), ("habitat", "alarm")], "lower"].min() > 0
     mapped = pd.read_csv(tmp_path / "map.csv")
     peak = mapped.loc[mapped["contact"].idxmax()]
-    assert peak["longitude"] < -1.33 and peak["latitude"] > 51.77
+    off = (peak["longitude"] + 1.345) / 0.06, (peak["latitude"] - 51.778) / 0.04
+    assert np.exp(-np.sum(np.square(off)) / 0.08) > 1 / np.e  # within the radius of the demo's true patch
     summary = pd.read_csv(tmp_path / "summary.csv")
     assert {"song:canopy", "alarm:habitat[edge]", "range_1", "CC[contact,song]"} <= set(summary["parameter"])
     assert summary.set_index("parameter").loc["uncertainty:quality[poor]", "estimate"] < 0
@@ -49,7 +50,7 @@ def test_birdnets_results_run_through_the_regression_with_their_names_intact(tmp
         "birdnet", tmp_path / "results", "--details", tmp_path / "sites.csv", "--out", tmp_path
     ).exit_code
     roles = "--parts", ",".join(names), "--covariates", "height", "--predict", tmp_path / "new.csv"
-    short = "--chains", 2, "--warmup", 150, "--draws", 200, "--folds", 2, "--no-baseline"
+    short = "--chains", 2, "--warmup", 150, "--draws", 200, "--folds", 2
     assert not run(
         "compositions", tmp_path / "shares.csv", *roles, *short, "--out", tmp_path / "out"
     ).exit_code

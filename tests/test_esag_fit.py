@@ -87,7 +87,7 @@ def test_a_step_lowers_for_cuda_with_no_host_callback(parts, neighbours, paper):
         moved = jax.jit(
             lambda key, x: step.__wrapped__(key, x, 0.1, np.ones(len(x)), jax.device_put(data))[1]
         )
-        text = jax.export.export(moved, platforms=["cuda"])(jax.random.key(0), x).mlir_module()
+        text = moved.trace(jax.random.key(0), x).lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text and "callback" not in text and "lapack" not in text
 
 

@@ -67,6 +67,21 @@ def test_two_kinds_of_output_for_one_run_count_once(tmp_path):
     assert sorted(bg.read_birdnet(tmp_path)["detections"]) == [1, 3]
 
 
+@pytest.mark.parametrize("file", ["0600.WAV", "/audio/{site}/Data/0600.WAV"])
+def test_folders_and_recordings_of_one_name_stay_apart(tmp_path, file):
+    for site in ("north", "south"):
+        (folder := tmp_path / site / "Data").mkdir(parents=True)
+        row = f"0,3,Pica pica,Eurasian Magpie,0.9,{file.format(site=site)}"
+        (folder / "0600.BirdNET.results.csv").write_text(KINDS["results.csv"][0] + row)
+    assert list(bg.read_birdnet(tmp_path, by="folder")["site"]) == ["north/Data", "south/Data"]
+    assert list(bg.read_birdnet(tmp_path)["detections"]) == [1, 1]
+
+
+def test_noises_among_the_species_are_named(tmp_path):
+    with pytest.warns(bg.InputWarning, match="Engine is counted"):
+        bg.read_birdnet(write(tmp_path, "results.csv", {"a/b": [(0, TIT, 0.9), (3, ("Engine",) * 3, 0.8)]}))
+
+
 def test_rare_species_are_pooled_or_species_are_chosen(tmp_path):
     rows = [(3 * k, (f"Avis {n}", f"Bird {n}", ""), 0.5) for n in range(12) for k in range(n + 1)]
     shares = bg.read_birdnet(write(tmp_path, "results.csv", {"a/b": rows}))

@@ -25,8 +25,7 @@ _reading = together(
     click.option("--coords", type=names, metavar="LON,LAT", help="Or x and y. Default: no spatial fields."),
     click.option("--uncertainty", type=names, metavar="Z", help="Columns that may change a row's precision."),
     click.option("--categorical", type=names, metavar="X,Z", help="Columns of numbers that are categories."),
-    click.option("--baseline", metavar="A", help="The part without slopes. Default: the commonest."),
-    click.option("--no-baseline", is_flag=True, help="Give every part slopes."),
+    click.option("--baseline", metavar="A", help="A part to hold without slopes. Default: none."),
     click.option("--skip-bad", is_flag=True, help="Go on without rows that are empty or lack a value."),
     click.option("--predict", metavar="TABLE", help="New rows to predict. A grid of places is mapped too."),
 )
@@ -61,9 +60,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
         tables = {name: getattr(fit, name)() for name in _TABLES[:4]}
         tables["fitted"] = fit.predict(draws=200).reset_index()
         if new is not None:
-            tables["predictions"] = new.join(
-                fit.predict_clean(new, draws=200), rsuffix="_expected"
-            ).reset_index()
+            tables["predictions"] = new.join(fit.predict_clean(new, draws=200)).reset_index()
         if fit.design.coords:
             mappable = (
                 new is not None and len(new) >= 100 and not new.duplicated(list(fit.design.coords)).any()
@@ -93,16 +90,13 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
 @click.command(short_help="Find what drives the mix of call types, and map it.")
 @_reading
 @_fitting
-def compositions(source: str, out: str, predict: str | None, no_baseline: bool, **options: Any) -> None:
+def compositions(source: str, out: str, predict: str | None, **options: Any) -> None:
     """Regress the shares of call types on covariates and places.
 
     TABLE has a row for each recording or site. Its parts may be shares, percentages or counts, with zeros.
     """
     from bioacgp.esag.reading import read_new, read_shares
 
-    if no_baseline and options["baseline"]:
-        raise InputError("Give --baseline or --no-baseline, and not both.")
-    options["baseline"] = False if no_baseline else options["baseline"]
     folder, (table, design, _) = all_of(
         lambda: destination(out, _RESULTS, [source, predict or ""]),
         lambda: read_shares(source, **{name: options[name] for name in _ROLES}),
@@ -125,10 +119,7 @@ def demo(out: str, **options: Any) -> None:
     folder = destination(out, (*_RESULTS, "demo-shares.csv"))
     source, roles = bioacgp.datasets.write_demo_shares(folder, options["seed"])
     if not options["quiet"]:
-        flags = [
-            f"--{role} {value if isinstance(value, str) else ','.join(value)}"
-            for role, value in roles.items()
-        ]
+        flags = [f"--{role} {','.join(columns)}" for role, columns in roles.items()]
         say(f"Made an example table, for: bioacgp compositions {source} {' '.join(flags)} --out DIR")
     truth = "In truth song rises with the canopy, alarm at the edge, and contact in the north-west."
     _run(source, folder, options | roles, truth=truth)

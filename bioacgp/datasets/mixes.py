@@ -38,10 +38,7 @@ def write_demo_shares(folder: str | Path, seed: int = 0) -> tuple[Path, dict[str
     with staged(folder) as stage:
         write_csv(table, stage / "demo-shares.csv")
     roles = {"parts": [*table][:3], "covariates": ["canopy", "habitat"], "uncertainty": ["quality"]}
-    return Path(folder, "demo-shares.csv"), roles | {
-        "coords": ["longitude", "latitude"],
-        "baseline": "contact",
-    }
+    return Path(folder, "demo-shares.csv"), roles | {"coords": ["longitude", "latitude"]}
 
 # %% ../../nbs/datasets/mixes.ipynb #6d9acf44
 def woodpeckers() -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -27,10 +27,10 @@ def scores(predictor: Predictor, table: pd.DataFrame) -> pd.DataFrame:
     few = replace(predictor, draws={name: values[::5] for name, values in predictor.draws.items()})
     pieces = [
         (
-            -predictor.log_density(rows, h),
-            csd(predictor.design.shares(rows), few.expected(h[::5]).mean(axis=0)),
+            -predictor.log_density(rows),
+            csd(predictor.design.shares(rows), few.expected(h).mean(axis=0)),
         )
-        for rows, h in predictor.chunks(table)
+        for rows, h in few.chunks(table)
     ]
     return pd.DataFrame(np.hstack(pieces).T, table.index, ["logS", "CSD"])
 

@@ -176,7 +176,7 @@ def train(
     clips, pictures = [], []
     for clip in every:
         try:
-            pictures.append(np.array(list(images_of(clip, view))))
+            pictures.append(np.array(list(images_of(clip, view, labelled=True))))
             clips.append(clip)
         except InputError as error:
             found.unusable.append(f"{clip.where}: {error}")

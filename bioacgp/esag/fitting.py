@@ -36,6 +36,8 @@ def _priors(given: Any) -> Priors:
         raise InputError(
             f"`priors` must be 'default', 'paper' or `esag.Priors` of positive scales, not {given!r}."
         )
+    if (chosen.range_shape or 2) < 2:
+        raise InputError("`range_shape` must be at least 2, or the ranges spread too widely to interpolate.")
     return chosen
 
 
@@ -80,6 +82,13 @@ def _sampling_doubts(fit: CompositionFit) -> list[str]:
         doubts.append(
             f"{diverged:.1%} of the sampler's steps diverged, so it may have missed part of the posterior. "
             "Try a longer `warmup` (--warmup), and compare with another seed."
+        )
+    predictor = fit.predictor(100)
+    _, h = next(predictor.chunks(fit.table.sample(frac=1, random_state=0)))
+    if (flat := np.mean(np.median(h.max(axis=-1), axis=1) < -2)) > 0.05:
+        doubts.append(
+            f"In {flat:.0%} of the draws the location is near zero for most rows, where the coefficients "
+            "only turn the cloud and are not effects on its centre. Read the expected shares instead."
         )
     if fit.settings["chains"] == 1:
         doubts.append("With one chain, R-hat cannot notice a second mode: use several chains.")
@@ -132,7 +141,7 @@ def fit(
     covariates: columns that may change the mix. Text is categorical, as are the columns in `categorical`.
     coords: the columns of longitude and latitude, or of x and y. Without them there are no spatial fields.
     uncertainty: columns that may change how precise a row is, such as a recording's quality.
-    baseline: the part that has no slopes. By default it is the commonest; with False all have slopes.
+    baseline: a part to hold without slopes, as the paper does. It restricts the model, and is not needed.
     priors: "default", which follow the data; "paper"; or `Priors`.
     truncated: ESAG+, or with False plain ESAG, which gives some probability to negative roots.
     skip_bad: leave out rows that are empty or have a missing value.

@@ -20,8 +20,8 @@ class Priors(NamedTuple):
 
     coefficient_sd: float | None = None  # of each slope and level, on the scaled covariates
     field_sd: float | None = None  # of each entry of C
-    scatter_sd: float | None = None
-    range_shape: float | None = None  # of the ranges' Gamma distribution
+    scatter_sd: float | None = None  # not used with `paper`
+    range_shape: float | None = None  # of the ranges' Gamma distribution; at least 2
     range_scale: float | None = None  # in km for longitude and latitude, or else in the coordinates' unit
     paper: bool = False  # its basis, its priors on gamma and on the intercept, and distance in degrees
 

@@ -174,10 +174,8 @@ def _coordinates(coords: list[str], found: Findings) -> tuple[tuple[str, ...], b
 
 
 def _baseline(given: Any, table: pd.DataFrame, design: Design, found: Findings) -> str | None:
-    if given is None:
-        return design.parts[design.shares(table).mean(axis=0).argmax()]
-    part = None if given is False else find_column(table[list(design.parts)], given)
-    if given is not False and part is None:
+    part = None if given is None else find_column(table[list(design.parts)], given)
+    if given is not None and part is None:
         found.problems.append(f"The baseline '{given}' is not one of the parts: {listing(design.parts)}.")
     return part
 
@@ -287,6 +285,9 @@ def read_new(
     if isinstance(source, pd.DataFrame) and len(cells) < len(source):
         found.doubts.append(f"Left out {count(len(source) - len(cells), 'row')} with nothing in any column.")
     absent = {term.name: term.typical for term in design.uncertainty if not find_column(cells, term.name)}
+    for column, value in absent.items():
+        said = f"{cells.attrs['name']} has no column {column}, so all rows get its typical value, {value}."
+        (found.doubts if scored else found.notes).append(said)
     numeric = {column: kind for column, kind in numeric.items() if column not in absent}
     named = _find(cells, numeric, found)
     found.settle()

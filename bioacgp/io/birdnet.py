@@ -25,6 +25,7 @@ from .text import decode, read_bytes
 
 # %% ../../nbs/io/birdnet.ipynb #1e6a4382
 _COLUMNS = ["file", "start", "species", "scientific", "confidence"]
+_NOT_ANIMALS = ("Engine", "Environmental", "Fireworks", "Gun", "Noise", "Power tools", "Siren")
 _HEADERS = "confidence commonname scientificname speciescode beginpath filepath infile"
 
 
@@ -44,7 +45,7 @@ def _cells(path: Path, found: Findings) -> pd.DataFrame:
 
 def _recording(path: Path) -> str:
     """The recording that a result file is named after."""
-    return str(path.with_name(re.sub(r"(?i)\.birdnet\..*|\.\w+$", "", path.name)))
+    return str(path.absolute().with_name(re.sub(r"(?i)\.birdnet\..*|\.\w+$", "", path.name)))
 
 
 def _detections(path: Path, found: Findings) -> pd.DataFrame:
@@ -60,6 +61,7 @@ def _detections(path: Path, found: Findings) -> pd.DataFrame:
             if name_key(column) == "infile" and (own := usual_column(cells, key))
         ]
         files = ["/".join(filter(None, row)) or files for row in cells[[*folders, column]].to_numpy()]
+        files = [own if re.search(r"[\\/]", own) else str(path.absolute().parent / own) for own in files]
     elif re.search(r"(?i)birdnet_\w+\.\w+$", path.name):
         raise InputError(f"{path}: this combined table does not name its recordings. Give the single tables.")
     if (odd := (confidence < 0) | (confidence > 1) | (species == "").to_numpy()).any():
@@ -96,7 +98,13 @@ def _paths(source: Any, found: Findings) -> list[Path]:
 # %% ../../nbs/io/birdnet.ipynb #dba3c843
 def _sites(files: pd.Series, by: str, found: Findings) -> pd.Series:
     if by == "folder":
-        return files.map(lambda name: ["", *re.split(r"[\\/]+", name)][-2])
+        folders = files.map(lambda name: tuple(re.split(r"[\\/]+", name)[:-1]))
+        distinct, depth = set(folders), 1
+        while len({folder[-depth:] for folder in distinct}) < len(distinct):
+            depth += 1
+        if depth > 1:
+            found.notes.append("Some folders share a name, so sites are named with their parent folders too.")
+        return folders.map(lambda folder: "/".join(folder[-depth:]))
     try:
         pattern = re.compile(by)
     except (re.error, TypeError):
@@ -115,6 +123,8 @@ def _parts(heard: pd.DataFrame, species: Iterable[str] | None, found: Findings) 
     if species is None:
         if len(ranked) > 10:
             found.notes.append(f"The {len(ranked) - 9} rarest species are added together, as 'other'.")
+        if noises := [name for name in ranked if name in _NOT_ANIMALS or name.startswith("Human")]:
+            found.doubts.append(f"{listing(noises)} is counted as a species. Choose parts with `species`.")
         return heard["species"].where(heard["species"].isin(ranked[: 9 if len(ranked) > 10 else 10]), "other")
     parts, keys = pd.Series(None, heard.index, object), heard[["species", "scientific"]].map(name_key)
     for name in [species] if isinstance(species, str) else species:

@@ -62,13 +62,26 @@ def methods(fit: CompositionFit) -> str:
         + ", in the regression of Schwob et al. (2025).",
         f"The covariates were {listing(x)}; numeric ones were scaled to run from 1 to 2." * bool(x),
         f"The baseline part was {design.baseline}." * bool(x and design.baseline),
-        f"Each row's concentration depended on {listing(z)}." * bool(z),
+        f"Each row's concentration, and so the evenness of its shares, depended on {listing(z)}." * bool(z),
         f"Coefficients had normal priors with a standard deviation of {priors['coefficient_sd']:.3g}.",
+        (
+            "Unlike in that paper, the priors' scales and the centres of the parts' levels were set from a "
+            "rough fit to the data."
+        )
+        * (not priors["paper"] and None in settings["priors_given"].values()),
+        (
+            "The scatter was the exponential of a traceless matrix, in a basis carried from the simplex's "
+            f"centre, with normal priors of standard deviation {priors['scatter_sd']:.3g}."
+        )
+        * (not priors["paper"] and len(design.parts) > 2),
+        "The normalising constant was approximated by expectation propagation."
+        * (settings["truncated"] and len(design.parts) > 3),
         (
             "Spatial effects were a linear model of coregionalisation "
             "of Matérn 3/2 fields, whose ranges had a "
             f"Gamma prior of shape {priors['range_shape']:g} and scale "
-            f"{priors['range_scale']:.3g} {design.unit}."
+            f"{priors['range_scale']:.3g} {design.unit}, and whose "
+            f"loadings had normal priors of standard deviation {priors['field_sd']:.3g}."
         )
         * bool(design.coords),
         f"Each site was conditioned on {settings['sparse']} neighbours (Datta et al. 2016)."
@@ -116,7 +129,10 @@ def _effects(fit: CompositionFit) -> Section:
             lambda figure: fit.plot(figure.subplots()), (7, min(1.4 + 0.17 * len(fit.effects()), 20)), caption
         ),
         _panels(
-            "The expected shares along each covariate, averaged over the rows, with 95% bands.", curves, 2, 3
+            "The expected shares along each covariate, averaged over up to 500 rows, with 95% bands.",
+            curves,
+            2,
+            3,
         ),
     ]
     return Section("What changes the mix", blocks)
