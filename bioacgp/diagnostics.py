@@ -36,8 +36,9 @@ def _each(statistic: Callable[[_Array], _Array], draws: NDArray, if_fixed: float
     rows = np.moveaxis(draws.reshape(chains, length, -1), 2, 0)
     finite, fixed = np.isfinite(rows).all(axis=(1, 2)), (rows == rows[:, :1, :1]).all(axis=(1, 2))
     values, moving = np.where(finite & fixed, if_fixed, np.nan), np.flatnonzero(finite & ~fixed)
-    for first in range(0, len(moving), 256):  # in batches, to bound the memory
-        batch, half = moving[first : first + 256], length // 2
+    width = int(np.clip(2e6 // (chains * length), 1, 256))
+    for first in range(0, len(moving), width):  # in batches, to bound the memory
+        batch, half = moving[first : first + width], length // 2
         halves = np.concatenate([rows[batch, :, :half], rows[batch, :, -half:]], axis=1, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
             values[batch] = statistic(halves)

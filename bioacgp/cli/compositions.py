@@ -35,7 +35,7 @@ _fitting = together(
     click.option("--warmup", type=int, metavar="N", help="Steps of tuning. Default: 300."),
     click.option("--draws", type=int, metavar="N", help="The least for each chain. Default: 500."),
     click.option(
-        "--max-draws", type=int, metavar="N", help="The most. Default: 5000, or 1000 for large tables."
+        "--max-draws", type=int, metavar="N", help="The most. Default: 10000, or less for large tables."
     ),
     click.option("--ess", type=int, metavar="N", help="The effective sample size to reach. Default: 400."),
     click.option(
@@ -50,6 +50,8 @@ _RESULTS = ("report.html", "fit.nc", *(f"{name}.csv" for name in _TABLES))
 
 
 def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, truth: str = "") -> None:
+    import pandas as pd
+
     from bioacgp.io.tables import write_csv
     from bioacgp.report.compositions import answer, report
     from bioacgp.results import staged
@@ -60,7 +62,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
         tables = {name: getattr(fit, name)() for name in _TABLES[:4]}
         tables["fitted"] = fit.predict(draws=200).reset_index()
         if new is not None:
-            tables["predictions"] = new.join(fit.predict_clean(new, draws=200)).reset_index()
+            tables["predictions"] = pd.concat([new, fit.predict_clean(new, draws=200)], axis=1).reset_index()
         if fit.design.coords:
             mappable = (
                 new is not None and len(new) >= 100 and not new.duplicated(list(fit.design.coords)).any()

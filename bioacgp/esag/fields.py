@@ -143,7 +143,8 @@ def grams(w: Array, nodes: Floats, grid: Lattice) -> Array:
 def accumulate(added: Array, x: Array, grid: Lattice) -> Array:
     """The fields that have these `innovations`."""
     if grid.neighbours is None:
-        return jnp.sum(jnp.tensordot(added, grid.weights, (0, 2)) * _terms(x).T[..., None], axis=1).T
+        stack = grid.weights.reshape(-1, len(added))
+        return jnp.stack([t @ (stack @ one).reshape(TERMS, -1) for t, one in zip(_terms(x).T, added.T)], 1)
 
     def forwards(w: Array, block: tuple[Array, ...]) -> tuple[Array, None]:
         sites, near, b = block

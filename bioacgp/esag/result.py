@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/esag/result.ipynb #a647ef5d
-ROWS, POINTS = 500, 64  # effects are averaged over at most so many random rows, with so many lattice points
+ROWS, POINTS = 250, 64  # effects are averaged over at most so many random rows, with so many lattice points
 
 
 def _interval(draws: Floats) -> dict[str, Floats]:
@@ -115,7 +115,7 @@ class CompositionFit:
         predictor, rows = self.predictor(400), self.table.sample(min(len(self.table), ROWS), random_state=0)
         eta, curves = predictor.spatial(rows), {}
         for term in self.design.covariates:
-            values = list(term.levels or np.linspace(term.low, term.high, 7))
+            values = list(term.levels or np.linspace(term.low, term.high, 5))
             each = (predictor.linear(rows.assign(**{term.name: value})) + eta for value in values)
             means = [predictor.expected(h, POINTS).mean(axis=1) for h in each]
             curves[term.name] = values, np.stack(means, axis=1)

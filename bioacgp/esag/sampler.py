@@ -161,7 +161,8 @@ def sample(
             drawn = join(1, *earlier, join(0, *fresh))
             posterior, made = labelled(drawn.kept, design), drawn.diverging.shape[1]
             more = min(max(plan.draws // 2, made // 4), plan.max_draws - made)
-            if not more or settled(summarise(posterior, design), effects, plan.ess):
+            rows = (results.summary_table([results.summary_row(*r)]) for r in identified(posterior, design))
+            if not more or all(settled(row, effects, plan.ess) for row in rows):  # the costly row is last
                 break
             bar.total += more * plan.chains
             if plan.chains * (posterior.sizes["draw"] + more // every) * effects > MOST_NUMBERS:

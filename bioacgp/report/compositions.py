@@ -129,7 +129,7 @@ def _effects(fit: CompositionFit) -> Section:
             lambda figure: fit.plot(figure.subplots()), (7, min(1.4 + 0.17 * len(fit.effects()), 20)), caption
         ),
         _panels(
-            "The expected shares along each covariate, averaged over up to 500 rows, with 95% bands.",
+            "The expected shares along each covariate, averaged over up to 250 rows, with 95% bands.",
             curves,
             2,
             3,
