@@ -12,9 +12,8 @@ from scipy.stats import norm
 import bioacgp as bg
 from bioacgp import nuts
 from bioacgp.esag import model
-from bioacgp.esag.exchange import exchange
 from bioacgp.esag.reading import read_shares
-from bioacgp.esag.sampler import start
+from bioacgp.esag.sampler import start, target_of
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -81,7 +80,7 @@ def test_a_step_lowers_for_cuda_with_no_host_callback(parts, neighbours, paper):
     data, _ = model.assemble(table, design, bg.esag.Priors(), neighbours, np.ones(12, bool))
     x, step = (
         start(np.random.default_rng(0), data),
-        nuts.transition(nuts.Target(*model.functions(True, paper), exchange)),
+        nuts.transition(target_of(True, paper, True)),
     )
     with jax.enable_x64(True):
         moved = jax.jit(

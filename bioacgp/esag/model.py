@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NEIGHBOURS', 'link', 'log_likelihood', 'Data', 'sites_of', 'assemble', 'Position', 'shapes', 'unpack', 'scales',
-           'field_prior', 'latent', 'explain', 'functions']
+           'field_prior', 'latent', 'coefficients', 'explain', 'functions']
 
 # %% ../../nbs/esag/model.ipynb #10d4a78b
 from functools import cache, partial
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from . import dispersion, fields
 from .data import Design
@@ -51,7 +52,7 @@ NEIGHBOURS = 15
 
 
 class Data(NamedTuple):
-    """What the sampler needs. The last three are None without coordinates."""
+    """What the sampler needs. The last four are None without coordinates."""
 
     y: Any  # the roots of the shares: (row, part)
     used: Any  # 1 for each row, or 0 if it is held out
@@ -64,6 +65,7 @@ class Data(NamedTuple):
     site: Any  # of each row
     lattice: Any
     bounds: Any  # of the ranges
+    steady: Any  # the combinations of `q` that are constant within sites: at the sites, and as weights
 
 
 def sites_of(table: pd.DataFrame, design: Design) -> tuple[Floats, NDArray[np.int64]]:
@@ -71,6 +73,14 @@ def sites_of(table: pd.DataFrame, design: Design) -> tuple[Floats, NDArray[np.in
     places, site = np.unique(design.places(table), axis=0, return_inverse=True)
     order = fields.farthest_first(places)
     return places[order], np.argsort(order)[site.ravel()]
+
+
+def _steady(q: Floats, site: NDArray[np.int64]) -> tuple[NDArray, NDArray]:
+    means = pd.DataFrame(q).groupby(site).mean().to_numpy()
+    within = (q - means[site])[:, 1:]
+    spread, axes = np.linalg.eigh(within.T @ within / len(q))
+    directions = block_diag(1, axes[:, spread < 1e-14])[: q.shape[1]]
+    return means @ directions, directions
 
 
 def assemble(
@@ -86,13 +96,13 @@ def assemble(
     length = concentration(y[used], x[used], None if site is None else places[site][used])
     priors = complete(given, y.shape[1], length, float(np.hypot(*np.ptp(places, axis=0))))
     mu = length * y[used].mean(axis=0) + 0.05
-    grid = bounds = None
+    grid = bounds = steady = None
     if site is not None:
         k = neighbours or (NEIGHBOURS if len(places) > fields.MOST_EXACT else None)
-        bounds = range_bounds(priors)
+        bounds, steady = range_bounds(priors), _steady(q, site)
         grid = fields.lattice(places, np.bincount(site, used), bounds, k and min(k, len(places) - 1))
     plain = y, used.astype(float), q, np.linalg.inv(r), free, design.z(table), np.array(priors[:5], float)
-    return Data(*plain, mu + np.log(-np.expm1(-mu)), site, grid, bounds), priors
+    return Data(*plain, mu + np.log(-np.expm1(-mu)), site, grid, bounds, steady), priors
 
 # %% ../../nbs/esag/model.ipynb #4afb21f2
 class Position(NamedTuple):
@@ -145,16 +155,21 @@ def latent(at: Position, data: Data) -> tuple[Array, Array]:
     return w, field_prior(at.mixing, at.u, data).sum() - jnp.sum(noise**2 / 2 + stretch)
 
 
-def explain(flat: Array, data: Data, truncated: bool, paper: bool) -> tuple[Array, dict[str, Array]]:
-    """The log posterior up to a constant, and the parameters, with the fields in order of range."""
-    at, (sd, _, scatter_sd, *_) = unpack(flat, data), data.priors
-    w, log_prior = latent(at, data)
+def coefficients(at: Position, w: Array, data: Data, paper: bool) -> tuple[Array, Array, Array]:
+    """The predictors h (row, part); B (term, part); and B as the quantities whose priors are centred at 0."""
     eta = jnp.zeros_like(data.y) if data.lattice is None else (w @ at.mixing.T)[data.site]
     own = (at.totals - data.q.T @ eta / len(eta)) * data.free
     middle = data.z.mean(axis=0)
     h = data.q @ own + eta + ((data.z - middle) @ at.alpha)[:, None]
     B = (data.to_paper @ own).at[0].add(-middle @ at.alpha)
-    normal = B if paper else B.at[0].set(own[0] - data.guess)  # the level amid the data
+    return h, B, B if paper else B.at[0].set(own[0] - data.guess)  # the level amid the data
+
+
+def explain(flat: Array, data: Data, truncated: bool, paper: bool) -> tuple[Array, dict[str, Array]]:
+    """The log posterior up to a constant, and the parameters, with the fields in order of range."""
+    at, (sd, _, scatter_sd, *_) = unpack(flat, data), data.priors
+    w, log_prior = latent(at, data)
+    h, B, normal = coefficients(at, w, data, paper)
     log_prior -= (jnp.sum(normal**2) + jnp.sum(at.alpha**2)) / sd**2 / 2
     log_prior -= jnp.sum((at.totals * (1 - data.free)) ** 2) / 2  # spare coordinates, which affect nothing
     if paper:
