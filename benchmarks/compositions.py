@@ -114,19 +114,19 @@ def repeat(seed: int) -> dict[str, float]:
 
 @main.command()
 @click.option("--sets", default=20)
+@click.option("--first", default=0, help="The seed to start at, so that processes can share the sets.")
 @click.option(
     "--out", default="build/shares-coverage", help="Where sets are kept. Empty it after a change of code."
 )
-def coverage(sets: int, out: str) -> None:
+def coverage(sets: int, first: int, out: str) -> None:
     """Coverage, and ESAG+ against ESAG, over repeats of the paper's simulation. It resumes."""
     warnings.simplefilter("ignore", UserWarning)
     Path(out).mkdir(parents=True, exist_ok=True)
-    files = [Path(out, f"{seed}.json") for seed in range(sets)]
-    for seed, file in enumerate(files):
-        if not file.exists():
+    for seed in range(first, sets):
+        if not (file := Path(out, f"{seed}.json")).exists():
             file.write_text(json.dumps(repeat(seed)))
             print(seed, file.read_text(), flush=True)
-    table = pd.DataFrame([json.loads(file.read_text()) for file in files])
+    table = pd.DataFrame([json.loads(file.read_text()) for file in Path(out).glob("*.json")])
     for score in ("fitted logS", "fitted CSD", "new logS", "new CSD"):
         table[f"gain {score}"] = table[f"ESAG {score}"] - table[f"ESAG+ {score}"]
     print(

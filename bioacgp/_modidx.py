@@ -770,6 +770,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'bioacgp.esag.result._interval': ('esag/result.html#_interval', 'bioacgp/esag/result.py')},
             'bioacgp.esag.sampler': { 'bioacgp.esag.sampler.Plan': ('esag/sampler.html#plan', 'bioacgp/esag/sampler.py'),
                                       'bioacgp.esag.sampler.Plan.problems': ('esag/sampler.html#plan.problems', 'bioacgp/esag/sampler.py'),
+                                      'bioacgp.esag.sampler.gather': ('esag/sampler.html#gather', 'bioacgp/esag/sampler.py'),
                                       'bioacgp.esag.sampler.identified': ('esag/sampler.html#identified', 'bioacgp/esag/sampler.py'),
                                       'bioacgp.esag.sampler.labelled': ('esag/sampler.html#labelled', 'bioacgp/esag/sampler.py'),
                                       'bioacgp.esag.sampler.sample': ('esag/sampler.html#sample', 'bioacgp/esag/sampler.py'),

@@ -82,11 +82,11 @@ class Chain:
         self.tick()
         return seen, step
 
-    def warm_up(self, steps: int, acceptance: float = 0.8) -> None:
-        """Tune the scales in windows that double, and then the step size alone."""
+    def warm_up(self, steps: int, acceptance: float = 0.8, windows: slice = slice(None)) -> None:
+        """Tune the scales in six windows that double, and the step size alone in a seventh."""
         begin, update, final = dual_averaging_adaptation(acceptance, gamma=0.15)
         update, ends = jax.jit(update), np.round(steps * np.array([0, 0.025, 0.06, 0.12, 0.22, 0.42, 0.8, 1]))
-        for length, last in zip(np.diff(ends).astype(int), ends[1:] == steps):
+        for length, last in list(zip(np.diff(ends).astype(int), ends[1:] == steps))[windows]:
             tuning, seen = begin(self.step_size / 7), []  # it aims at ten times its start
             for _ in range(length):
                 both, step = self._move()

@@ -13,7 +13,7 @@ import bioacgp as bg
 from bioacgp import nuts
 from bioacgp.esag import model
 from bioacgp.esag.reading import read_shares
-from bioacgp.esag.sampler import start, target_of
+from bioacgp.esag.sampler import gather, start, target_of
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -88,6 +88,12 @@ def test_a_step_lowers_for_cuda_with_no_host_callback(parts, neighbours, paper):
         )
         text = moved.trace(jax.random.key(0), x).lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text and "callback" not in text and "lapack" not in text
+
+
+def test_only_a_hopeless_chain_is_moved():
+    chains = [nuts.Chain(None, None, place, None, None) for place in "abcd"]
+    assert list(gather(chains, np.array([-20, 40, -3000, np.nan]), 91)) == [False, False, True, True]
+    assert [chain.position for chain in chains] == list("abbb")
 
 
 def test_the_first_saved_format_opens():

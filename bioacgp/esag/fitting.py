@@ -90,6 +90,11 @@ def _sampling_doubts(fit: CompositionFit) -> list[str]:
             f"In {flat:.0%} of the draws the location is near zero for most rows, where the coefficients "
             "only turn the cloud and are not effects on its centre. Read the expected shares instead."
         )
+    if moved := int(fit.sample_stats["moved"].sum()):
+        doubts.append(
+            f"Early in the warm-up, {moved} of the chains fitted far worse than the best, and restarted from "
+            "it. So R-hat rests on fewer independent starts."
+        )
     if fit.settings["chains"] == 1:
         doubts.append("With one chain, R-hat cannot notice a second mode: use several chains.")
     if (error := fit.settings.get("constant_error", 0)) > 0.5:
