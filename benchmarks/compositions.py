@@ -58,10 +58,11 @@ def constant(cases: int) -> None:
 @main.command()
 @click.option("--sites", default=2000)
 @click.option("--parts", default=5)
-def large(sites: int, parts: int) -> None:
+@click.option("--max-draws", type=int)
+def large(sites: int, parts: int, max_draws: int | None) -> None:
     """Fit a large simulated table with default settings."""
     made = bg.esag.simulate(sites, parts)
-    fit = bg.esag.fit(made.table, made.parts, baseline="part1", **ROLES)
+    fit = bg.esag.fit(made.table, made.parts, baseline="part1", max_draws=max_draws, **ROLES)
     show(fit)
     print(held(fit, made).groupby(level=0).agg(["sum", "size"]), fit.settings.get("constant_error"))
 

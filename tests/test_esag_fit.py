@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 from scipy.special import softmax
 from scipy.stats import norm
 
@@ -100,6 +101,16 @@ def test_the_first_saved_format_opens():
     fit = bg.load(SAVED / "esag-1.nc")
     pd.testing.assert_frame_equal(fit.summary(), pd.read_csv(SAVED / "esag-1-summary.csv"))
     np.testing.assert_allclose(fit.predict(fit.table[:2])[list(fit.design.parts)].sum(axis=1), 1)
+
+
+def test_the_first_saved_classifier_tells_its_tones_apart_in_a_noisy_recording(tmp_path):
+    time, gap = np.arange(1600) / 8000, np.zeros(6000)
+    tones = np.concatenate(
+        [np.r_[gap, 0.5 * np.sin(2 * np.pi * hz * time), gap] for hz in (800, 2500, 800, 800)]
+    )
+    soundfile.write(tmp_path / "a.wav", tones + np.random.default_rng(0).normal(0, 0.03, len(tones)), 8000)
+    shares = bg.load(SAVED / "classifier-1.nc").shares(tmp_path)
+    assert shares["sounds"][0] == 4 and round(4 * shares["low"][0]) == 3
 
 
 def test_the_woodpeckers_r_data_are_the_published_table(data):

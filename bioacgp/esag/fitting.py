@@ -152,7 +152,7 @@ def fit(
     skip_bad: leave out rows that are empty or have a missing value.
     chains, warmup, draws: how many chains, and each one's steps of tuning and least number of draws.
     max_draws, ess: the chains go on until R-hat <= 1.01 and every ESS is `ess`, or to `max_draws` each. By
-        default that is 10,000, falling to 1,000 for over 500 rows. It grows with `draws` and `ess`.
+        default that is 10,000, falling to 1,500 for over 500 rows. It grows with `draws` and `ess`.
     neighbours: of each site in the sparse fields. By default 15, and the fields are exact up to 120 sites.
     """
     began, chosen = time.perf_counter(), _priors(priors)
@@ -162,7 +162,7 @@ def fit(
     if max_draws is None:
         whole = is_positive(draws) and is_positive(ess)
         max_draws = (
-            int(max(draws, 1.25 * ess) * (20 if len(rows) <= 200 else 10 if len(rows) <= 500 else 2))
+            int(max(draws, 1.25 * ess) * (20 if len(rows) <= 200 else 10 if len(rows) <= 500 else 3))
             if whole
             else 5000
         )
