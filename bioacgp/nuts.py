@@ -41,7 +41,7 @@ class Step(NamedTuple):
 
 @cache
 def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]]:
-    """One compiled step. It gives the next key, the position, NUTS's jump and final gradient, and the draw."""
+    """One compiled step. It gives the next key and position, NUTS's jump and final gradient, and the draw."""
 
     def step(
         key: Array, x: Array, size: Array, variances: Array, data: Any

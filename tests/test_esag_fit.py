@@ -91,6 +91,15 @@ def test_a_step_lowers_for_cuda_with_no_host_callback(parts, neighbours, paper):
     assert "stablehlo.while" in text and "callback" not in text and "lapack" not in text
 
 
+@pytest.mark.parametrize("neighbours", [None, 4])
+def test_any_site_can_be_held_out(neighbours):
+    made = bg.esag.simulate(12)
+    table, design, _ = read_shares(made.table, made.parts, coords=["east", "north"])
+    for row in range(12):
+        data, _ = model.assemble(table, design, bg.esag.Priors(), neighbours, np.arange(12) != row)
+        assert np.isfinite(data.lattice.logs).all()
+
+
 def test_only_a_hopeless_chain_is_moved():
     chains = [nuts.Chain(None, None, place, None, None) for place in "abcd"]
     assert list(gather(chains, np.array([-20, 40, -3000, np.nan]), 91)) == [False, False, True, True]

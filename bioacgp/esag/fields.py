@@ -106,7 +106,7 @@ def lattice(places: Floats, rows: NDArray, bounds: Floats, k: int | None) -> Lat
                 effects[neighbours[site]] += b[site, :, None] * effects[site]
             reach = np.exp(2 * log_s) * np.mean(effects**2, axis=1)
         weights.append(b)
-        logs.append([log_s, np.log(reach)])
+        logs.append([log_s, np.log(np.maximum(reach, NUGGET / 10))])  # a held-out site may reach no row
     sparse = (None, None) if k is None else (np.maximum(neighbours, 0), _blocks(neighbours))
     return Lattice(series(weights), series(logs), *sparse)
 
