@@ -1209,6 +1209,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'bioacgp/shapes/hamiltonian.py'),
                                             'bioacgp.shapes.hamiltonian.log_prior': ( 'shapes/hamiltonian.html#log_prior',
                                                                                       'bioacgp/shapes/hamiltonian.py'),
+                                            'bioacgp.shapes.hamiltonian.move_decays': ( 'shapes/hamiltonian.html#move_decays',
+                                                                                        'bioacgp/shapes/hamiltonian.py'),
                                             'bioacgp.shapes.hamiltonian.to_position': ( 'shapes/hamiltonian.html#to_position',
                                                                                         'bioacgp/shapes/hamiltonian.py'),
                                             'bioacgp.shapes.hamiltonian.to_state': ( 'shapes/hamiltonian.html#to_state',
