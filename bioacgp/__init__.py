@@ -17,6 +17,7 @@ _MODULES = (
     "diagnostics",
     "esag",
     "geo",
+    "gplag",
     "io",
     "kernels",
     "nngp",

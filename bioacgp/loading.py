@@ -20,6 +20,8 @@ _MODELS = {
     "ascr": ("bioacgp.ascr.result", "DensityFit"),
     "dcov": ("bioacgp.dcov.result", "DialectFit"),
     "esag": ("bioacgp.esag.result", "CompositionFit"),
+    "gplag": ("bioacgp.gplag.result", "LagFit"),
+    "gplag screen": ("bioacgp.gplag.ranking", "Screen"),
     "classifier": ("bioacgp.esag.classifier", "Classifier"),
 }
 

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from . import compositions, density, dialects, shapes, shares
+from . import compositions, density, dialects, leadlag, shapes, shares
 from .common import say
 from ..errors import ConvergenceWarning, InputError, InputWarning
 
@@ -43,6 +43,7 @@ class _Commands(click.Group):
         density.density,
         dialects.dialects,
         compositions.compositions,
+        leadlag.leadlag,
         shares.classify,
         shares.birdnet,
     ],
@@ -69,7 +70,7 @@ class _Demos(click.Group):
 
 @main.group(
     cls=_Demos,
-    commands=[shapes.demo, density.demo, dialects.demo, compositions.demo],
+    commands=[shapes.demo, density.demo, dialects.demo, compositions.demo, leadlag.demo],
     subcommand_metavar="[JOB] --out DIR",
     short_help="Make example input with a known answer, and run a job on it.",
 )

@@ -6,6 +6,7 @@
 __all__ = ['every_job', 'say', 'tell', 'names', 'together', 'destination', 'all_of', 'rescuing']
 
 # %% ../../nbs/cli/common.ipynb #c4a64a8f
+import csv
 import os
 import shutil
 import sys
@@ -39,8 +40,13 @@ def tell(notes: Iterable[str]) -> None:
 
 
 def names(text: str) -> list[str]:
-    """`a, b` as a list of names."""
-    return [name.strip() for name in text.split(",") if name.strip()]
+    """`a, b` as a list of names. A name with a comma goes in double quotes."""
+    return [
+        name.strip()
+        for row in csv.reader(text.splitlines(), skipinitialspace=True)
+        for name in row
+        if name.strip()
+    ]
 
 
 def together(*decorators: Callable) -> Callable:

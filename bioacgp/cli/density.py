@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bioacgp
-from .common import all_of, destination, every_job, rescuing, say, tell, together
+from .common import all_of, destination, every_job, names, rescuing, say, tell, together
 
 if TYPE_CHECKING:
     from bioacgp.ascr.result import DensityFit
@@ -171,7 +171,7 @@ def density(out: str, detections: tuple[str, ...], duration: str, covariates: st
     running = {name: options.pop(name) for name in (*_FITTING, "quiet")}
     options |= {
         "duration": _seconds(duration),
-        "covariates": [name.strip() for name in covariates.split(",") if name.strip()],
+        "covariates": names(covariates),
     }
     sources = [*detections, duration, *(options[name] for name in ("mics", "mask", "call_rates", "off"))]
     folder, survey = all_of(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bioacgp
-from .common import all_of, destination, every_job, rescuing, say, tell, together
+from .common import all_of, destination, every_job, names, rescuing, say, tell, together
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ def dialects(
     running = {name: options.pop(name) for name in (*_FITTING, "listen", "walk", "quiet")}
     options |= {
         "segments": _segments(segment),
-        "curves": curves and [name.strip() for name in curves.split(",")],
+        "curves": curves and names(curves),
     }
     folder, _, tokens = all_of(
         lambda: destination(out, _RESULTS, [source, region or ""]),

@@ -6,7 +6,6 @@
 __all__ = ['check', 'shapes', 'demo']
 
 # %% ../../nbs/cli/shapes.ipynb #a82cfa2d
-import csv
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bioacgp
-from .common import all_of, destination, every_job, rescuing, say, tell, together
+from .common import all_of, destination, every_job, names, rescuing, say, tell, together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,18 +82,16 @@ def _read(
 ) -> "Calls":
     calls = bioacgp.read_calls(
         sources[0] if len(sources) == 1 else sources,
-        only=None
-        if only is None
-        else [name for row in csv.reader([only], skipinitialspace=True) for name in row],
+        only=None if only is None else names(only),
         trim=trim if trim_depth is None else trim_depth,
         **options,
     )
     # A name in an old encoding can be opened, but cannot be written to a table or drawn as it is.
-    names = {
+    printable = {
         column: [name.encode(errors="backslashreplace").decode() for name in calls.table[column]]
         for column in ("file", "group")
     }
-    return replace(calls, table=calls.table.assign(**names))
+    return replace(calls, table=calls.table.assign(**printable))
 
 
 @click.command(short_help="Say what is in some calls and what is wrong. Fit nothing.")

@@ -12,6 +12,7 @@ from ..lazy import namespace
 _NAMES = {
     "write_demo_calls": "synthetic",
     "write_demo_corpus": "accents",
+    "write_demo_duet": "duet",
     "write_demo_shares": "mixes",
     "write_demo_survey": "chorus",
     "woodpeckers": "mixes",

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ..esag import plots
 from ..esag.result import CompositionFit
 from ..io.findings import count, listing
-from .page import Page, Picture, Section, number, picture, render, table
+from .page import NUTS, Page, Picture, Section, number, picture, render, table
 
 # %% ../../nbs/report/compositions.ipynb #f227c30d
 def answer(fit: CompositionFit) -> list[str]:
@@ -101,8 +101,7 @@ _REFERENCES = {
     "nearest-neighbor Gaussian process models for large geostatistical datasets. "
     "Journal of the American Statistical Association, "
     "111, 800–812.",
-    "Hoffman": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine "
-    "Learning Research, 15, 1593–1623.",
+    "Hoffman": NUTS,
     "Paine": "Paine, P. J., Preston, S. P., Tsagris, M. and Wood, A. T. A. (2018). An elliptically symmetric "
     "angular Gaussian distribution. Statistics and Computing, 28, 689–697.",
     "Schwob": "Schwob, M. R., Hooten, M. B., Calzada, N. M. and Keitt, T. H. (2025). Spatial "
