@@ -195,7 +195,8 @@ def with_scipy(y: np.ndarray, starts: list[float]) -> float:
 
 def used(began: float) -> str:
     """The time since `began`, and the most memory so far."""
-    return f"{time.perf_counter() - began:.1f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB"
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return f"{time.perf_counter() - began:.1f} s, {memory:.2f} GB"
 
 
 @main.command()
@@ -225,14 +226,16 @@ def screen(pairs: int, looped: int) -> None:
         found = bg.gplag.screen(table, pairs=listed, progress=False, **options).pairs
         ours = time.perf_counter() - began
         print(
-            f"{name}: {used(began)}; median lag {found['lag'].median():.2f}; p <= 0.05: {np.mean(found['p_value'] <= 0.05):.2f}"
+            f"{name}: {used(began)}; median lag {found['lag'].median():.2f}; p <= 0.05: "
+            f"{np.mean(found['p_value'] <= 0.05):.2f}"
         )
     for starts in ([1.0], [0.3, 1.0, 1.7]):
         began = time.perf_counter()
         lags = [with_scipy(own, starts) for own in y[:looped]]
         theirs = (time.perf_counter() - began) * pairs / looped
         print(
-            f"SciPy, {len(starts)} starts: {theirs:.0f} s, {theirs / ours:.0f} times the fits alone; median lag {np.median(lags):.2f}"
+            f"SciPy, {len(starts)} starts: {theirs:.0f} s, {theirs / ours:.0f} times the fits alone; "
+            f"median lag {np.median(lags):.2f}"
         )
 
 

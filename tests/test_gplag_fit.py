@@ -9,6 +9,9 @@ import pytest
 
 import bioacgp as bg
 from bioacgp.gplag import fit, screen, simulate
+from bioacgp.gplag.data import condense, pose
+from bioacgp.gplag.kernels import form_of, rate_of
+from bioacgp.gplag.likelihood import evaluate
 from bioacgp.report.leadlag import report
 
 pytestmark = pytest.mark.filterwarnings("ignore::bioacgp.errors.InputWarning")
@@ -44,8 +47,13 @@ def test_order_units_and_origin_change_nothing():
 def test_each_dense_kernel_finds_its_own_lag(kernel):
     table = simulate(25, lags=[0, -3.3], dissimilarity=0.15, kernel=kernel, b=0.7, noise=0.05)
     result = fit(table, kernel=kernel, nulls=0)
-    lag, lower, upper = numbers(result)[0]
-    assert result.converged and abs(lag + 3.3) < upper - lower < 1
+    _, lower, upper = numbers(result)[0]
+    frame, form = result.frame, form_of(kernel)
+    problem = pose([condense(own, frame) for own in result.series.values()], frame, True)
+    logs = np.log([rate_of(0.7, 1, form) * frame.spacing, 1, 0.025, 0.025])
+    truth, found = np.r_[logs, 0, -3.3 / frame.spacing, np.arcsinh(0.15)], result.parameters["theta"].values
+    assert evaluate(found, problem, form)[0] > evaluate(truth, problem, form)[0]
+    assert result.converged and lower < -3.3 < upper < 0
 
 
 def test_a_long_pair_with_different_times_and_a_far_lag():
@@ -101,7 +109,7 @@ def test_a_screen_goes_on_without_unusable_series(tmp_path):
     pd.testing.assert_frame_equal(bg.load(tmp_path / "screen.nc").pairs, result.pairs)
     listed = screen(table, pairs=[("series2", "Series1"), ("series1", "series2")], nulls=0, intervals=0)
     assert (
-        listed.pairs["lag"].item() == pytest.approx(-2.5, abs=0.3) and "Left out 1 pair" in listed.notes[-1]
+        listed.pairs["lag"].item() == pytest.approx(-2.5, abs=0.3) and "Left out 1 pair" in listed.notes[-2]
     )
 
 

@@ -1,21 +1,43 @@
 """Every notebook runs from top to bottom, in a process of its own."""
 
-import subprocess
+import multiprocessing
+import os
 import sys
 from pathlib import Path
 
-import nbformat
 import pytest
 
 FOLDER = Path(__file__).resolve().parents[1] / "nbs"
 NOTEBOOKS = sorted(path for path in FOLDER.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 SECONDS = 540  # below pytest's own limit, so that a hung notebook is killed and not left behind
-RUNNER = "import sys; from nbdev.test import test_nb; sys.exit(not test_nb(sys.argv[1], profile=False)[0])"
+
+# Importing these takes longer than most notebooks do. None of them starts JAX's threads, so forking is safe.
+LIBRARIES = """nbdev.test IPython.core.interactiveshell pytest jax jax.scipy.linalg jax.scipy.special
+    matplotlib.pyplot numba pandas scipy.signal scipy.stats xarray"""
+if "forkserver" in multiprocessing.get_all_start_methods():
+    PROCESSES = multiprocessing.get_context("forkserver")
+    PROCESSES.set_forkserver_preload(LIBRARIES.split())
+else:
+    PROCESSES = multiprocessing.get_context("spawn")
 
 
-def run(path):
-    command = [sys.executable, "-c", RUNNER, str(path)]
-    return subprocess.run(command, cwd=FOLDER, capture_output=True, text=True, timeout=SECONDS)
+def execute(path, log):
+    from nbdev.test import test_nb
+
+    os.chdir(FOLDER)
+    with log.open("w") as file:
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+    sys.exit(not test_nb(str(path), profile=False)[0])
+
+
+def run(path, log):
+    process = PROCESSES.Process(target=execute, args=(path, log))
+    process.start()
+    process.join(SECONDS)
+    process.kill()
+    process.join()
+    return process.exitcode, log.read_text(errors="replace")
 
 
 def test_notebooks_were_found():
@@ -23,13 +45,15 @@ def test_notebooks_were_found():
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(FOLDER).as_posix())
-def test_notebook_runs(path):
-    result = run(path)
-    assert result.returncode == 0, result.stdout + result.stderr
+def test_notebook_runs(path, tmp_path):
+    status, output = run(path, tmp_path / "output")
+    assert status == 0, output
 
 
 def test_a_failing_cell_is_noticed(tmp_path):
+    import nbformat  # slow, and each notebook's process imports this file
+
     cells = [nbformat.v4.new_code_cell(source) for source in ("import math", "math.sqrt(-1)")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "broken.ipynb")
-    result = run(tmp_path / "broken.ipynb")
-    assert result.returncode == 1 and "ValueError" in result.stderr
+    status, output = run(tmp_path / "broken.ipynb", tmp_path / "output")
+    assert status == 1 and "ValueError" in output

@@ -29,7 +29,7 @@ def duet(seed: int = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     rng, t = np.random.default_rng([seed, 1]), np.arange(RATE * SECONDS) / RATE
     knots = np.arange(0, SECONDS + 0.02, 0.01)
     tunes = simulate(knots, lags=[0, DELAY], dissimilarity=0.3, kernel="LMat", b=5, scales=0.12, seed=seed)
-    pitch = [700, 1050] * np.exp(CubicSpline(knots, tunes.to_numpy()[:, 1:])(t))
+    pitch = np.array([700, 1050]) * np.exp(CubicSpline(knots, tunes.to_numpy()[:, 1:])(t))
     singing = (t[:, None] / [2.3, 1.7] + rng.uniform(size=2)) % 1 < 0.85
     phase = 2 * np.pi * np.cumsum(pitch, axis=0) / RATE
     voices = (np.sin(phase) + 0.4 * np.sin(2 * phase)) * uniform_filter1d(singing * 0.5, RATE // 50, axis=0)

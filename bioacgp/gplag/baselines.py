@@ -25,7 +25,7 @@ MOST_WARPED = 3000  # grid points of a series
 
 
 def baselines(first: Block, second: Block, frame: Frame, inverts: bool) -> pd.DataFrame:
-    """Each method's lag and correlation. Warping gives the median shift along its path; it skips long series."""
+    """Each method's lag and correlation. Warping gives its path's median shift, and skips long series."""
     from librosa.sequence import dtw
 
     times = [own.rows[0] for own in (first, second)]

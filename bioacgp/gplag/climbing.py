@@ -165,7 +165,7 @@ def seeds_of(unrelated: Floats, problem: Problem, form: Form) -> Floats:
 
 @native
 def search(problem: Problem, form: Form, lags: Floats, free: NDArray) -> Floats:
-    """A pair's best `theta`, then its gain over unrelated series, its sign, and 1 if the climb levelled off."""
+    """A pair's best `theta`, its gain over unrelated series, its sign, and 1 if the climb levelled off."""
     unrelated, floor = apart(problem, form)
     seeds, found = seeds_of(unrelated, problem, form), np.full(len(unrelated) + 3, -np.inf)
     heights, chosen = scan(seeds, LAG, lags, problem, form)

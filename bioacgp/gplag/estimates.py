@@ -16,7 +16,7 @@ import pandas as pd
 from .. import results
 from .data import Frame
 from .joint import Solution, distance_interval
-from .kernels import Floats, Form, correlations, rate_of
+from .kernels import Floats, Form, correlations
 from .likelihood import NOISE, squared_distances
 from .pairs import Alone
 
@@ -29,7 +29,7 @@ def pair_name(first: str, second: str) -> str:
 def quantities(
     theta: Floats, w: Floats, scales: dict[str, float], frame: Frame, form: Form
 ) -> dict[tuple[str, str], Any]:
-    """By group and parameter. `theta` and `w` may have leading axes; `scales` is each series' `Block.scale`."""
+    """By group and parameter. `theta` and `w` may have leading axes; `scales` are the blocks'."""
     names, count, c, found = list(scales), len(scales), np.exp(theta[..., 1]), {}
     a2 = np.apply_along_axis(lambda own: squared_distances(own.copy(), count), -1, theta)
     lags, rate = theta[..., NOISE + count :] * frame.spacing, np.exp(theta[..., 0]) / frame.spacing
@@ -42,7 +42,7 @@ def quantities(
         found[name, "signal_sd"] = scales[name] / abs(w[..., k])
         found[name, "noise_sd"] = found[name, "signal_sd"] * np.exp(theta[..., NOISE + k])
     found["all", "time_scale"] = 1 / rate
-    found["all", "b"] = rate / rate_of(1.0, c, form) if form.decay else rate**2
+    found["all", "b"] = rate * c ** (form.free_c / 2) if form.decay else rate**2
     return found | ({("all", "c"): c} if form.free_c else {})
 
 # %% ../../nbs/gplag/estimates.ipynb #cd7830b1

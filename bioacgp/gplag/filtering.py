@@ -45,7 +45,7 @@ def forwards(
     """The lower triangle of X'C^-1 X, and log |C|. `noise` is each series' variance.
 
     If `trace` has a row for each observation, it gets them in the order that they are met: the observation's
-    place, its series, the step x, the variance of its prediction, its covariance with the states, and X's errors.
+    place, its series, the step x, its prediction's variance, its covariance with the states, and X's errors.
     """
     count, at = len(R), starts[:-1].copy()
     size, width = count * states, 2 * count

@@ -43,7 +43,8 @@ def doubts(
             or first.time[-1] + frame.high * frame.spacing < own.time[0]
         ):
             found.append(
-                f"{first.name} and {own.name} do not overlap at any lag that was searched. Raise `max_lag` (--max-lag)."
+                f"{first.name} and {own.name} do not overlap at any lag that was searched. Raise `max_lag` "
+                "(--max-lag)."
             )
         elif linked["p_value"].min() > 0.05:
             others = first.name if len(series) == 2 else "the others"
@@ -51,16 +52,19 @@ def doubts(
         elif len(rows) > 1:
             lags = [f"{row.lag:.3g}{' (inverted)' * row.inverted}" for row in rows.itertuples()]
             found.append(
-                f"Several lags of {own.name} fit about equally well: {listing(lags, 6)}. That is usual for periodic "
+                f"Several lags of {own.name} fit about equally well: {listing(lags, 6)}. That is usual for "
+                "periodic "
                 "series. If you know more, narrow the search with `min_lag`, `max_lag` or `allow_inverted`."
             )
         elif np.isclose(ends, [frame.low, frame.high], atol=1e-6).any():
             found.append(
-                f"The interval of {own.name}'s lag reaches the end of the search. Widen it with `max_lag` (--max-lag)."
+                f"The interval of {own.name}'s lag reaches the end of the search. Widen it with `max_lag` "
+                "(--max-lag)."
             )
     if method == "ml" and min(len(np.unique(own.time)) for own in series) < 20:
         found.append(
-            'With under 20 times in a series, these intervals can be too narrow. Prefer method="bayes" (--method bayes).'
+            'With under 20 times in a series, these intervals can be too narrow. Prefer method="bayes" '
+            "(--method bayes)."
         )
     return found
 
@@ -157,7 +161,8 @@ def fit(
     problems = [*record.unusable.values(), *faults(options)]
     if not 2 <= len(names := [*record.series, *record.unusable]) <= MOST_JOINT:
         problems.append(
-            f"A fit takes 2 to {MOST_JOINT} series, and these are {len(names)}: {listing(names, 10) or 'none'}. "
+            f"A fit takes 2 to {MOST_JOINT} series, and these are {len(names)}: "
+            f"{listing(names, 10) or 'none'}. "
             "Name them with `series` (--series), or compare many in pairs with `screen` (--screen)."
         )
     if problems:

@@ -22,9 +22,9 @@ from .profiles import FINE, Profile, dissimilarity_interval, peaks_of, profile
 
 # %% ../../nbs/gplag/joint.ipynb #238cfe76
 def entries_of(a2: Floats, least: float) -> Floats:
-    """The points' entries of `theta`, for these squared distances or nearly, and no direction under `least`."""
+    """The points' entries of `theta`, for about these squared distances, with no direction under `least`."""
     sizes, axes = np.linalg.eigh((a2[0, 1:] + a2[1:, :1] - a2[1:, 1:]) / 2)
-    root = np.linalg.qr((axes * np.sqrt(sizes.clip(least**2))).T, "r").T
+    root = np.linalg.qr((axes * np.sqrt(sizes.clip(least**2))).T).R.T
     return np.arcsinh(root[np.tril_indices(len(root))]).clip(-FARTHEST, FARTHEST)
 
 # %% ../../nbs/gplag/joint.ipynb #73ec9055

@@ -42,7 +42,7 @@ def _pool_size(points: int, pairs: int, frame: Frame, form: Form) -> int:
 
 
 def pair_estimates(thetas: Floats, signs: Floats, frame: Frame, form: Form) -> pd.DataFrame:
-    """The lag, in the user's unit, the dissimilarity and the correlation, for rows that begin with `theta`."""
+    """The lag in the user's unit, dissimilarity and correlation, for rows that begin with `theta`."""
     a = abs(np.sinh(thetas[:, POINT]))
     alike = signs * correlations(0.0, a**2, 1.0, np.exp(thetas[:, 1]), form)
     return pd.DataFrame({"lag": thetas[:, LAG] * frame.spacing, "dissimilarity": a, "correlation": alike})

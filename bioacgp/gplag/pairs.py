@@ -70,7 +70,8 @@ class Alone(NamedTuple):
 
 def alone(block: Block, frame: Frame, form: Form) -> Alone:
     """Fit one series."""
-    return Alone(block, *apart(pose([block], frame, False), form), frame, form)
+    theta, height = apart(pose([block], frame, False), form)
+    return Alone(block, theta, height, frame, form)
 
 # %% ../../nbs/gplag/pairs.ipynb #e075205c
 MOST_BINS = 4e6
@@ -120,7 +121,7 @@ def reversed_pair(pair: Pair, frame: Frame) -> bool:
 def search_pairs(
     pairs: Sequence[Pair], frame: Frame, form: Form, inverts: bool, tick: Callable[[int], object]
 ) -> Floats:
-    """A row for each pair: its best `theta`, then the gain over unrelated series, the sign, and convergence."""
+    """A row for each pair, as `search` gives it."""
     swapped, groups = np.array([reversed_pair(pair, frame) for pair in pairs], bool), defaultdict(list)
     ordered, free = (
         [pair[::-1] if swap else pair for pair, swap in zip(pairs, swapped)],

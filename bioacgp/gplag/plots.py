@@ -41,7 +41,7 @@ def _time_axis(ax: Axes, result: Outcome, label: str) -> None:
 
 
 def plot_series(fit: LagFit, ax: Axes | None = None, *, shifted: bool = False) -> Axes:
-    """The standardised series; if `shifted`, moved back by their lags and upright. Long ones show their start."""
+    """The standardised series, or the start of long ones; if `shifted`, moved back and turned upright."""
     ax, moves = axes(ax, (7, 3)), [(0.0, 1.0), *fit.pairs[["lag", "correlation"]].to_numpy()]
     until = min(np.unique(own.time)[MOST_DRAWN:][:1].min(initial=np.inf) for own in fit.series.values())
     for own, (lag, alike), colour in zip(fit.series.values(), moves, COLOURS):

@@ -79,7 +79,7 @@ class Screen(Outcome):
         stuck = int((~self._fitted["converged"].astype(bool)).sum())
         if stuck <= len(self._fitted) / 100:
             return None
-        return f"The likelihood of {count(stuck, 'pair')} was still rising. See the column `converged`, or try another kernel."
+        return f"The likelihood of {count(stuck, 'pair')} was still rising: see the column `converged`."
 
     def save(self, path: str | Path) -> None:
         """Write the whole screen, series included, as one netCDF file for `bioacgp.load`."""

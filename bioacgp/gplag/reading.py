@@ -8,7 +8,7 @@ __all__ = ['Table', 'FEWEST', 'Record', 'match', 'read_series']
 # %% ../../nbs/gplag/reading.ipynb #b24de031
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from ..io.tables import MISSING, cell_text, name_key, read_cells, read_table
 from ..io.values import readings
 
 # %% ../../nbs/gplag/reading.ipynb #7711a1ea
-Table = str | Path | pd.DataFrame
+Table: TypeAlias = str | Path | pd.DataFrame
 FEWEST = 4  # different times in a series
 
 
@@ -46,7 +46,7 @@ def _is_time(column: str) -> bool:
 
 
 def _cells(source: Table, found: Findings) -> pd.DataFrame:
-    """Text for a file. A DataFrame keeps its types, and an index that has a name or dates becomes a column."""
+    """Text for a file. A DataFrame keeps its types, and a named or dated index becomes a column."""
     if not isinstance(source, pd.DataFrame):
         return read_cells(source, found)
     if source.index.dtype.kind in "Mm" and source.index.name is None:
@@ -118,7 +118,8 @@ def _roles(
         usual = [column for column in among if name_key(column) in ("series", "value")] or among
         if given is None and len(usual) != 1:
             raise InputError(
-                f"{table.attrs['name']}: it seems to be a long table. Name its columns with `by` and `value` (--by, "
+                f"{table.attrs['name']}: it seems to be a long table. Name its columns with `by` and "
+                "`value` (--by, "
                 f"--value). The columns are {listing(table, 30)}."
             )
         return needed_column(table, role, role, given or usual[0])

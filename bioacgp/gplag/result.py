@@ -43,9 +43,8 @@ def sentence(
     places = int(np.clip(np.ceil(-np.log10(max(upper - lower, 1e-9) / 4)), 0, 9))
     by, low, high = (f"{round(x, places) + 0.0:,.{places}f}" for x in (lag, lower, upper))
     amount = f"{by} {unit}".strip() + f" ({low} to {high})"
-    if lower <= 0:
-        return f"Neither {first} nor {second} clearly leads: {second} follows{', inverted,' * inverted} by {amount}."
-    return f"{second} follows {first}{', inverted,' * inverted} by {amount}."
+    doubt = f"Neither {first} nor {second} clearly leads: " * bool(lower <= 0)
+    return f"{doubt}{second} follows {first}{', inverted,' * inverted} by {amount}."
 
 # %% ../../nbs/gplag/result.ipynb #2e8b124a
 class Outcome(Paired):
@@ -200,10 +199,10 @@ class LagFit(Outcome):
     def warning(self) -> str | None:
         """What has not converged and what to do about it, or None."""
         if self.settings["method"] == "ml":
-            advice = 'The likelihood was still rising when the search ended. Try another kernel, or method="bayes".'
+            advice = "The likelihood was still rising when the search ended. Try another kernel."
             return None if self.settings["converged"] else advice
         if failure := results.unconverged(self.estimates):
-            return f"{failure} Do not rely on it. Fit again with more `draws` (--draws), or a narrower range of lags."
+            return f"{failure} Do not rely on it. Use more `draws` (--draws), or a narrower range of lags."
         if (share := float(self.sample_stats["diverging"].mean())) > 0.05:
             return (
                 f"{share:.0%} of the sampler's steps diverged, so it may have missed part of the posterior."

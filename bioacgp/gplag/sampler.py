@@ -28,7 +28,7 @@ from ..sampling import metropolis
 
 # %% ../../nbs/gplag/sampler.ipynb #7a7cae3e
 def jump(key: Array, x: Array, data: Data, form: Form) -> Array:
-    """Eight Metropolis steps of the lags and signs. The steps are symmetric in the lags, not in their logits."""
+    """Eight Metropolis steps of the lags and signs. They are symmetric in the lags, not in their logits."""
     count, keys = data.sums.shape[1], jax.random.split(key, 4)
     at, wells = slice(NOISE + count + 1, NOISE + 2 * count), slice(len(x) - count + 1, None)
     gaps, factors = jax.random.choice(keys[0], data.jumps, (8,)).transpose(1, 0, 2)
@@ -84,7 +84,7 @@ def sample(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Draws of `theta` and of each 1 / sigma, and the sampler's statistics.
 
-    `plan` has the seed, chains, warmup and draws. The chains go on, up to four times as long, until they agree.
+    `plan` has the seed, chains, warmup and draws. The chains run up to 4 times as long, until they agree.
     """
     rng, count = np.random.default_rng([plan["seed"], 1]), len(problem.starts) - 1
     shares = (peaks[["lag", "lower", "upper"]] / frame.spacing - frame.low) / (frame.high - frame.low)
@@ -101,7 +101,7 @@ def sample(
             * np.r_[np.ones(NOISE + 2 * count), 0.1 + abs(theta[NOISE + 2 * count :])]
         )
         x[NOISE : NOISE + count] = x[NOISE : NOISE + count].clip(-5, 2)
-        x[NOISE + count + 1 : NOISE + 2 * count] = logit(rng.uniform(lower, upper).clip(1e-6, 1 - 1e-6))
+        x[NOISE + count + 1 : NOISE + 2 * count] = logit(np.clip(rng.uniform(lower, upper), 1e-6, 1 - 1e-6))
         return np.r_[x, rng.normal(0, 2, count), WELL * signs]
 
     def join(axis: int, *pieces: Any) -> Any:

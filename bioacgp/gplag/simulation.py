@@ -64,5 +64,7 @@ def simulate(
     else:
         K = covariance(every, np.repeat(range(count), len(t)), lags=lags, **model)  # type: ignore[arg-type]
         signal = np.linalg.cholesky(K + 1e-10 * np.eye(len(K))) @ normals
-    values = signal.reshape(count, -1).T * scales + rng.normal(size=(len(t), count)) * noise
+    values = np.multiply(signal.reshape(count, -1).T, scales) + np.multiply(
+        rng.normal(size=(len(t), count)), noise
+    )
     return pd.DataFrame({"time": t} | {f"series{k + 1}": own for k, own in enumerate(values.T)})

@@ -123,7 +123,7 @@ def read_times(
     """A column's times, with NaN for a blank. A `unit` names that of numbers, or chooses that of dates."""
     name, epoch = str(cells.name), ""
     unit = unit and UNITS.get(unit.casefold(), unit)
-    text = cells.map(cell_text)
+    text = cells.map(cell_text).astype(str)
     text = text.mask(text.str.casefold().isin(MISSING), "")
     given = text[text != ""].head(200)
     if cells.dtype.kind == "m":

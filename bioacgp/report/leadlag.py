@@ -7,7 +7,7 @@ __all__ = ['answer', 'methods', 'report', 'tables_of']
 
 # %% ../../nbs/report/leadlag.ipynb #097eb7d2
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -38,8 +38,10 @@ def answer(fit: LagFit | Screen) -> list[str]:
             else f"p = {pair['p_value']:.2g}"
         )
         said.append(
-            f"Once aligned, their correlation apart from noise is {alike['estimate']:.2f} ({alike['lower']:.2f} to "
-            f"{alike['upper']:.2f}), a dissimilarity of {a['estimate']:.2f}. Unrelated series would seldom match so well ({chance})."
+            f"Once aligned, their correlation apart from noise is {alike['estimate']:.2f} "
+            f"({alike['lower']:.2f} to "
+            f"{alike['upper']:.2f}), a dissimilarity of {a['estimate']:.2f}. Unrelated series would seldom "
+            f"match so well ({chance})."
         )
     unit = f"Lags are in the unit of the column {fit.clock.name}. " * (not fit.clock.unit)
     return [*said, f"{unit}Brackets hold 95% intervals. A series that leads need not be a cause."]
@@ -53,9 +55,10 @@ def methods(fit: LagFit | Screen) -> str:
         if isinstance(fit, Screen)
         else f"the series {listing(fit.series)}"
     )
-    sizes = pairs["simulations"]
+    sizes, (low, high) = pairs["simulations"], (number(end * frame.spacing) for end in frame[3:])
     sentences = [
-        f"We analysed {what} with the Gaussian process for lead and lag (GPlag; Mu et al. 2024), in bioacgp {fit.version}.",
+        f"We analysed {what} with the Gaussian process for lead and lag (GPlag; Mu et al. 2024), in "
+        f"bioacgp {fit.version}.",
         f"The kernel was {settings['kernel']}"
         + f" with smoothness {settings['nu']:g}" * (settings["kernel"] in ("LMat", "S1"))
         + ", chosen over the other of LExp and LMat by the likelihood of the series alone"
@@ -64,11 +67,11 @@ def methods(fit: LagFit | Screen) -> str:
         "Each series had its own mean, scale and noise"
         + ", and could be inverted" * settings["allow_inverted"]
         + ".",
-        f"Lags from {number(frame.low * frame.spacing)} to {number(frame.high * frame.spacing)} {fit.clock.unit}".strip()
-        + " were searched.",
+        f"Lags from {low} to {high} {fit.clock.unit}".strip() + " were searched.",
         "Estimates maximised the restricted likelihood, and intervals came from its profile."
         * (settings.get("method") != "bayes"),
-        f"Each pair's likelihood ratio against unrelated series was compared with {sizes[sizes > 0].min():,} or more "
+        "Each pair's likelihood ratio against unrelated series was compared with "
+        f"{sizes[sizes > 0].min():,} or more "
         "simulated from the series' separate fits." * bool(sizes.any()),
         "For pairs without such simulations, " * bool(sizes.any() and not sizes.all())
         + ("p-values were" if sizes.any() else "P-values against unrelated series were") * (not sizes.all())
@@ -77,25 +80,30 @@ def methods(fit: LagFit | Screen) -> str:
     ]
     if isinstance(fit, LagFit) and settings["method"] == "bayes":
         sentences.append(
-            f"Estimates were posterior medians, under a uniform prior on the lags and a Cauchy prior on the dissimilarity. "
-            f"We ran {count(settings['chains'], 'chain')} of the No-U-Turn sampler (Hoffman and Gelman 2014) in BlackJAX, with "
+            "Estimates were posterior medians, under a uniform prior on the lags and a Cauchy prior on the "
+            "dissimilarity. "
+            f"We ran {count(settings['chains'], 'chain')} of the No-U-Turn sampler (Hoffman and Gelman "
+            "2014) in BlackJAX, with "
             f"jumps between lags, each for {fit.sample_stats.sizes['draw']:,} draws. R-hat was at most "
-            f"{fit.estimates['r_hat'].max():.3f}, and the effective sample size at least {fit.estimates['ess'].min():.0f}."
+            f"{fit.estimates['r_hat'].max():.3f}, and the effective sample size at least "
+            f"{fit.estimates['ess'].min():.0f}."
         )
     return " ".join(filter(None, sentences))
 
 
 _REFERENCES = {
-    "Benjamini": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of the Royal "
+    "Benjamini": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of "
+    "the Royal "
     "Statistical Society B, 57, 289–300.",
     "Hoffman": NUTS,
-    "Mu et": "Mu, W., Chen, J., Davis, E. S., Reed, K., Phanstiel, D., Love, M. I. and Li, D. (2024). Gaussian processes "
+    "Mu et": "Mu, W., Chen, J., Davis, E. S., Reed, K., Phanstiel, D., Love, M. I. and Li, D. (2024). "
+    "Gaussian processes "
     "for time series with lead-lag effects with application to biology data. arXiv:2401.07400.",
 }
 
 # %% ../../nbs/report/leadlag.ipynb #43b08f61
 def _stacked(
-    caption: str, draws: list[Callable[..., Any]], height: float = 2.7, width: float = 8.5
+    caption: str, draws: Sequence[Callable[..., Any]], height: float = 2.7, width: float = 8.5
 ) -> Picture:
     def draw(figure: Any) -> None:
         for panel, ax in zip(draws, figure.subplots(len(draws), squeeze=False)[:, 0]):
@@ -112,7 +120,8 @@ def _aligned(fit: LagFit) -> list[Any]:
     return [
         _stacked(caption + " Only the start of the record is shown." * cut, both),
         _stacked(
-            "The likelihood at each lag. Marks are the best lag and its rivals, and shading is their intervals.",
+            "The likelihood at each lag. Marks are the best lag and its rivals, and shading is their "
+            "intervals.",
             curves,
         ),
     ]
@@ -134,7 +143,8 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
         )
     bands = [partial(plots.plot_prediction, fit, name, predicted=predicted) for name in fit.series]
     others = (
-        "These two methods resample the series evenly, and give no interval. Their correlations include the noise. "
+        "These two methods resample the series evenly, and give no interval. Their correlations include "
+        "the noise. "
         "Warping bends time freely, so it flatters the match; its lag is the median along its path."
     )
     estimates = table(fit.summary().dropna(axis=1, how="all"), {"r_hat": ".3f", "ess": ".0f"})
@@ -155,7 +165,7 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
 
 def _screen_sections(screen: Screen) -> list[Section]:
     best = screen.pairs.iloc[0]
-    ranked = [
+    ranked: list[Any] = [
         "A positive lag means that the second series follows the first. The whole list is in pairs.csv.",
         table(
             screen.pairs.drop(columns=["simulations", "converged"]).head(25),
@@ -231,7 +241,7 @@ def tables_of(fit: LagFit | Screen, clusters: int | None = None) -> dict[str, pd
             "predictions": fit.predict(),
             "baselines": fit.baselines(),
         }
-    if 1 < fitted and (fit.complete or fitted <= 10_000):
+    if fitted > 1 and (fit.complete or fitted <= 10_000):
         items = len(fit.series) if fit.complete else fitted
         tables["clusters"] = fit.clusters(
             min(clusters or int(np.clip(round((items / 2) ** 0.5), 2, 8)), items)
