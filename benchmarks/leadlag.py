@@ -100,7 +100,9 @@ def nulls(tests: int) -> None:
             for k, t in enumerate(tables)
         ]
         pooled = bg.gplag.screen(
-            pd.concat(tables, axis=1).assign(time=times), pairs=map(list, tables), **options
+            pd.concat(tables, axis=1).set_axis(pd.Index(times, name="time")),
+            pairs=map(list, tables),
+            **options,
         ).pairs
         shares = [float(np.mean(pairs["p_value"] <= 0.05)) for pairs in (pd.concat(own), pooled)]
         print(f"{name}: alone, screened {shares}; discoveries {np.sum(pooled['fdr'] <= 0.05)}", flush=True)

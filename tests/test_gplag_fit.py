@@ -73,7 +73,7 @@ def test_periodic_unrelated_and_out_of_range_series_are_doubted():
     with pytest.warns(bg.InputWarning, match="Several lags"):
         result = fit(waves, allow_inverted=False, nulls=0)
     np.testing.assert_allclose(result.peaks["lag"].sort_values(), 2 + 4 * np.pi * np.arange(-1, 2), atol=0.4)
-    assert "3 lags fit about equally well" in result.sentences()[0]
+    assert "one of 3 lags that fit about equally well" in result.sentences()[0]
     with pytest.warns(bg.InputWarning, match="may be unrelated"):
         assert fit(simulate(30, dissimilarity=1e6), nulls=39).sentences()[0].startswith("No link")
     with pytest.warns(bg.InputWarning, match="end of the search"):
@@ -85,6 +85,33 @@ def test_a_misplaced_first_series_is_as_uncertain_among_three_as_in_a_pair():
     table["copy"] = table["series2"] + np.random.default_rng(0).normal(0, 0.1, 40)
     two, three = (numbers(fit(table.iloc[:, :n], nulls=0))[0] for n in (3, 4))
     assert three[2] - three[1] > 0.7 * (two[2] - two[1]) and abs(three[0] - 3) < three[2] - three[1]
+
+
+def test_three_series_are_tested_over_the_lags_that_are_fitted():
+    table = simulate(50, lags=[0, -5, -4], dissimilarity=0.2, b=0.8, noise=0.1)
+    result = fit(table, min_lag=0, max_lag=6, kernel="LExp", nulls=0)
+    assert (
+        all(said.startswith("No link") for said in result.sentences())
+        and "series2 and series3 are linked" in result.notes[-1]
+    )
+
+
+def test_a_long_pair_does_not_spoil_the_short_ones_of_its_screen():
+    short = [
+        simulate(30, lags=[0, 3], dissimilarity=0.2, seed=k).melt("time").assign(k=str(k)) for k in range(8)
+    ]
+    table = pd.concat([*short, simulate(3000).melt("time").assign(k="long")])
+    table = table.assign(variable=table["variable"] + table["k"])
+    pairs = [(f"series1{k}", f"series2{k}") for k in [*range(8), "long"]]
+    options = {"by": "variable", "value": "value", "kernel": "LExp", "nulls": 0, "intervals": 0}
+    found = screen(table, pairs=pairs, **options).pairs.sort_values("first")
+    np.testing.assert_allclose(found["lag"], [3] * 8 + [-2], atol=0.5)
+
+
+def test_unrelated_spikes_are_not_discoveries():
+    table = pd.DataFrame(np.eye(30)[:, 9:21]).add_prefix("s").assign(time=range(30))
+    with pytest.warns(bg.InputWarning, match="most values are equal"):
+        assert screen(table, nulls=299, intervals=0).pairs["fdr"].min() > 0.05
 
 
 def test_the_arctan_curves_cluster_by_their_bend():

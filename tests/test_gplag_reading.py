@@ -37,9 +37,40 @@ def test_a_date_column_joins_a_clock_column():
     assert record.series["robin"].time.tolist() == [0, 1, 24, 25, 26] and record.clock.unit == "hours"
 
 
+def test_calendar_columns_are_joined():
+    monthly = WIDE.drop(columns="time").assign(year=[2023] * 2 + [2024] * 3, month=[11, 12, 1, 2, 3])
+    assert read_series(monthly).series["robin"].time.tolist() == [0, 30, 61, 92, 121]
+    hourly = WIDE.drop(columns="time").assign(
+        date=["2024-04-30"] * 2 + ["2024-05-01"] * 3, hour=[22, 23, 0, 1, 5]
+    )
+    assert read_series(hourly).series["robin"].time.tolist() == [0, 1, 2, 3, 7]
+
+
+@pytest.mark.parametrize(
+    "table, message",
+    [
+        (
+            pd.concat([WIDE.assign(plot="x"), WIDE.assign(plot="y", robin=WIDE["robin"] + 1)]),
+            "differ in plot",
+        ),
+        (WIDE.assign(time=[520, 540, 620, 640, 720]), "look like clock times"),
+        (WIDE.assign(robin=[1, 2, -9999, 4, 3]), "code for a gap"),
+    ],
+)
+def test_likely_misreadings_are_doubted(table, message):
+    with pytest.warns(bg.InputWarning, match=message):
+        read_series(table)
+
+
+def test_a_copied_row_is_no_replicate():
+    assert contents(read_series(pd.concat([WIDE, WIDE[:2]]))) == contents(read_series(WIDE))
+
+
 def test_gaps_and_replicates_are_told():
     with pytest.warns(bg.InputWarning, match="row 7: left out, for lack of a time"):
-        record = read_series(pd.concat([WIDE, WIDE[:2], WIDE[:1].assign(time=np.nan)], ignore_index=True))
+        record = read_series(
+            pd.concat([WIDE, WIDE[:2].assign(robin=0), WIDE[:1].assign(time=np.nan)], ignore_index=True)
+        )
     assert (
         "1 of wren" in record.notes[0]
         and "replicates" in record.notes[1]
@@ -61,7 +92,7 @@ def test_gaps_and_replicates_are_told():
             {},
             "any of month, year could be the time",
         ),
-        (WIDE, {"series": ["wren", "owl"]}, "no one series is called owl"),
+        (WIDE, {"series": ["wren", "owl"]}, "owl not found"),
         (WIDE, {"series": ["wren", "wren"]}, "named twice"),
         (LONG, {"series": ["wren", "wren"]}, "named twice"),
         (WIDE, {"series": ["wren"]}, "A fit takes 2 to 8 series"),

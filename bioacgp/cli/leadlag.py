@@ -98,12 +98,14 @@ def leadlag(source: str, out: str, **options: Any) -> None:
     """
     from bioacgp.gplag.preparing import faults
     from bioacgp.gplag.reading import read_series
+    from bioacgp.gplag.screening import with_target
 
     def check() -> None:
         if problems := faults({k: v for k, v in options.items() if v is not None or k == "kernel"}):
             raise InputError(problems)
 
     roles = {name: options.pop(name) for name in ("time", "series", "by", "value", "unit")}
+    roles["series"] = with_target(roles["series"], options["target"])
     folder, record, _ = all_of(
         lambda: destination(out, _RESULTS, [source, options["pairs"] or ""]),
         lambda: read_series(source, **roles),

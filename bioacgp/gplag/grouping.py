@@ -32,12 +32,16 @@ class Paired:
     def complete(self) -> bool:
         """Whether every pair of the usable series was fitted."""
         count = len({*self._fitted["first"], *self._fitted["second"]})
-        return len(self._fitted) == count * (count - 1) // 2
+        distinct = set(map(frozenset, self._fitted[["first", "second"]].to_numpy()))
+        return len(distinct) == count * (count - 1) // 2
 
     def _matrix(self, column: str, mirror: float, diagonal: float) -> pd.DataFrame:
         places, names = pd.factorize(self._fitted[["first", "second"]].to_numpy().ravel())
         (i, j), values = places.reshape(-1, 2).T, np.full((len(names), len(names)), np.nan)
-        values[i, j], values[j, i] = self._fitted[column], mirror * self._fitted[column]
+        for a, b, own in reversed(
+            [*zip(i, j, self._fitted[column])]
+        ):  # of a pair and its reverse, the better
+            values[a, b], values[b, a] = own, mirror * own
         np.fill_diagonal(values, diagonal)
         return pd.DataFrame(values, pd.Index(names, name="series"), names)
 

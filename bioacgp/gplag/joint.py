@@ -17,7 +17,7 @@ from .climbing import LAG, POINT, climb, polish, seeds_of, smooth_places
 from .data import FARTHEST, effort, grid_of, pose
 from .kernels import Floats, Form
 from .likelihood import NOISE, Problem, squared_distances
-from .pairs import Alone, shortlist, whole_grid
+from .pairs import Alone, overlapping, shortlist, whole_grid
 from .profiles import FINE, Profile, dissimilarity_interval, peaks_of, profile
 
 # %% ../../nbs/gplag/joint.ipynb #238cfe76
@@ -72,7 +72,9 @@ def _trace(theta: Floats, series: int, fits: Sequence[Alone], problem: Problem) 
         seeds = seeds_of(theta, problem, form)[:2]
     else:
         seeds = np.r_[theta[: NOISE + 2 * count], entries_of(9 * squared_distances(theta, count), 1.0)][None]
-    lags = grid_of(frame, int(np.clip(5e5 / effort(points, count, form), 40, 2000)))
+    most = int(np.clip(5e5 / effort(points, count, form), 40, 2000))
+    near = overlapping([(fits[0].block, fits[series].block)], frame) if count == 2 else frame
+    lags = np.union1d(grid_of(near, most), [frame.low, frame.high])
     if whole_grid(points, frame, form) is None:
         lags = np.union1d(lags, shortlist(fits[0], fits[series]))
     return profile(np.vstack([theta, seeds]), series, lags, problem, form)

@@ -14,21 +14,23 @@ import pandas as pd
 from scipy.stats import chi2
 from tqdm.auto import tqdm
 
+from ..errors import InputError
 from .climbing import LAG, POINT
 from .data import Frame, effort
 from .kernels import Floats, Form, correlations
 from .pairs import GAIN, LEVEL, SIGN, Alone, reversed_pair, search_pairs, whole_grid
 
 # %% ../../nbs/gplag/nulls.ipynb #6542dc69
-def p_values(gains: Floats, pool: Floats) -> Floats:
+def p_values(gains: Floats, pool: Floats, extend: bool = True) -> Floats:
     """The chance of at least each gain, among the simulated ones."""
     pool = np.sort(pool)
     plain = (1 + len(pool) - np.searchsorted(pool, gains - 1e-9)) / (1 + len(pool))
-    if len(pool) < 999:
+    if len(pool) < 99 or not extend:
         return plain
-    edge = pool[-(top := len(pool) // 50)]
-    tail = (top + 1) / (1 + len(pool)) * np.exp(-(gains - edge).clip(0) / max(pool[-top:].mean() - edge, 1.0))
-    return np.where(gains > edge, np.maximum(tail, plain - 2 / (1 + len(pool))), plain).clip(1e-300)
+    edge = pool[-(top := max(len(pool) // 50, 10)) - 1]
+    scale = max(pool[-top:].mean() - edge, 1.0) * (1 + 1 / top)
+    tail = (top + 1) / (1 + len(pool)) * np.exp(-(gains - edge).clip(0) / scale)
+    return np.where(gains > edge, np.maximum(tail, plain - 2 / (1 + len(pool))), plain)
 
 # %% ../../nbs/gplag/nulls.ipynb #a3bc5ecf
 BUDGET = 20e6  # microseconds, as `effort` counts them
@@ -76,6 +78,8 @@ def compare(
         total=len(blocks), desc="Real and simulated pairs", disable=not progress, delay=2, mininterval=1
     ) as bar:
         everything = search_pairs(blocks, frame, form, inverts, bar.update)
+    if not np.isfinite(everything[: len(pairs)]).all():
+        raise InputError("A pair's likelihood could not be computed at any lag. Try the kernel LExp.")
     found, gains = everything[: len(pairs)], everything[:, GAIN].clip(0)
     chances, sizes = (
         (2 * (frame.high - frame.low) + 1) * chi2.sf(2 * gains[: len(pairs)], 1),
@@ -83,7 +87,7 @@ def compare(
     )
     for members, own in zip(groups.values(), pools):
         if len(pool := gains[own]):
-            chances[members], sizes[members] = p_values(gains[members], pool), len(pool)
+            chances[members], sizes[members] = p_values(gains[members], pool, len(pairs) > 1), len(pool)
     columns = {
         "gain": gains[: len(pairs)],
         "p_value": chances.clip(1e-300, 1),

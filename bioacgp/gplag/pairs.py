@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_BINS', 'Pair', 'GAIN', 'SIGN', 'LEVEL', 'traced', 'Alone', 'alone', 'shortlist', 'whole_grid', 'reversed_pair',
-           'search_pairs']
+           'overlapping', 'search_pairs']
 
 # %% ../../nbs/gplag/pairs.ipynb #456e2c96
 from collections import defaultdict
@@ -18,6 +18,7 @@ from scipy.signal import fftconvolve, find_peaks
 from .. import parallel
 from .climbing import LAG, POINT, apart, search_all, smooth_places
 from .data import Block, Frame, effort, grid_of, pose
+from .doubts import is_spiky
 from .filtering import colour
 from .kernels import Floats, Form, correlations
 from .likelihood import NOISE, Problem, squares
@@ -64,6 +65,11 @@ class Alone(NamedTuple):
             values = np.array([colour(trace, 1, self.form.states, own) for own in normals])
         else:
             values = normals @ self._root().T
+        if is_spiky(
+            self.block.rows[1]
+        ):  # the same values in a new order, since normal ones match less easily
+            ranks = values.argsort(axis=1).argsort(axis=1)
+            values = np.sort(self.block.rows[1])[ranks] * values.std(axis=1, keepdims=True)
         scatter = 2 * np.exp(2 * self.theta[NOISE]) * rng.gamma(spare / 2, size=number)
         return [Block(np.array([t, y, counts]), np.array([size, spare, s])) for y, s in zip(values, scatter)]
 
@@ -118,6 +124,13 @@ def reversed_pair(pair: Pair, frame: Frame) -> bool:
     return frame.low == -frame.high and second < first
 
 
+def overlapping(pairs: Sequence[Pair], frame: Frame) -> Frame:
+    """The frame without the lags at which none of these pairs overlaps, unless that is all of them."""
+    low = max(frame.low, min(b.rows[0, 0] - a.rows[0, -1] for a, b in pairs))
+    high = min(frame.high, max(b.rows[0, -1] - a.rows[0, 0] for a, b in pairs))
+    return frame._replace(low=low, high=high) if low < high else frame
+
+
 def search_pairs(
     pairs: Sequence[Pair], frame: Frame, form: Form, inverts: bool, tick: Callable[[int], object]
 ) -> Floats:
@@ -137,7 +150,7 @@ def search_pairs(
 
     def run(members: list[int]) -> None:
         problems = [pose(ordered[k], frame, inverts) for k in members]
-        grid = whole_grid(problems[0].rows.shape[1], frame, form)
+        grid = whole_grid(problems[0].rows.shape[1], overlapping([ordered[k] for k in members], frame), form)
         lags = [
             shortlist(*(alone(own, frame, form) for own in ordered[k])) if grid is None else grid
             for k in members

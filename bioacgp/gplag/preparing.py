@@ -12,6 +12,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, InputWarning
 from .data import Frame, Series, condense
@@ -42,13 +43,18 @@ def faults(options: dict[str, Any]) -> list[str]:
     return found
 
 
-def remarks(record: Record, kernel: str, options: dict[str, Any], doubts: list[str]) -> dict[str, Any]:
+def remarks(
+    record: Record, kernel: str, options: dict[str, Any], pairs: pd.DataFrame, doubts: list[str]
+) -> dict[str, Any]:
     """A result's settings, with the kernel that was used and all the notes. Warns of each doubt."""
-    if options["nulls"] == 0 and min(len(np.unique(own.time)) for own in record.series.values()) < 50:
-        doubts = [
-            *doubts,
-            "Without simulations, the p-values of series with under 50 times can be far too small.",
-        ]
+    sizes, doubts = pairs["simulations"], [*doubts]
+    bounded = np.unique(pairs.loc[sizes == 0, ["first", "second"]])
+    if any(len(np.unique(record.series[name].time)) < 50 for name in bounded):
+        doubts.append("Without simulations, the p-values of series with under 50 times can be far too small.")
+    if ((sizes > 0) & (sizes < min(99, 20 * len(pairs) - 1))).any():
+        doubts.append(
+            "With so few simulations, even a perfect link may not stand out. Raise `nulls` (--nulls)."
+        )
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=3)
     chosen = [] if options["kernel"] else [f"The kernel is {kernel}, the likelier of LExp and LMat."]

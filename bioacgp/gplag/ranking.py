@@ -59,7 +59,8 @@ class Screen(Outcome):
             first, second, lag, lower, upper = (
                 row[key] for key in ("first", "second", "lag", "lower", "upper")
             )
-            said.append(sentence(first, second, lag, lower, upper, row["correlation"] < 0, self.clock.unit))
+            text = sentence(first, second, lag, lower, upper, row["correlation"] < 0, self.clock.unit)
+            said.append(f"{text} {row['note']}".strip())
         return said
 
     def fit(self, *names: str, **options: Any) -> LagFit:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .data import Series
+from .doubts import is_spiky, pooled
 from ..io.clocks import UNITS, Clock, column_values, read_times
 from ..io.columns import needed_column, split_unit
 from ..io.findings import Findings, count, listing
@@ -38,7 +39,20 @@ class Record(NamedTuple):
 _TIMES = {"time", "t", "times", "date", "datetime", "timestamp", "timepoint", "clock"}
 _CALENDAR = {word for word in UNITS if len(word) > 2 and word != "min"} | {"doy", "dayofyear"}
 _REPLICATES = {"replicate", "replicates", "rep", "trial", "row", "index"}
-_LABELS = {"series", "name", "variable", "id", "gene", "animal", "individual", "recorder", "site", "species"}
+_LABELS = {
+    "series",
+    "name",
+    "variable",
+    "id",
+    "gene",
+    "animal",
+    "individual",
+    "recorder",
+    "site",
+    "species",
+    "bird",
+    "speaker",
+}
 
 
 def _is_time(column: str) -> bool:
@@ -59,6 +73,17 @@ def _cells(source: Table, found: Findings) -> pd.DataFrame:
 
 def _time_cells(table: pd.DataFrame, time: str | None) -> pd.Series:
     usual = {name_key(column): column for column in table if _is_time(column)}
+    if time is None and set(usual) in ({"year", "month"}, {"date", "hour"}):
+        large, small = (
+            table[usual[key]].map(cell_text).astype(str)
+            for key in ("year", "month", "date", "hour")
+            if key in usual
+        )
+        if (small.str.isdigit() & (large != "")).all():
+            day = large.str.removesuffix(" 00:00:00")
+            return (
+                day + "-" + small.str.zfill(2) if "year" in usual else day + " " + small.str.zfill(2) + ":00"
+            ).rename("time")
     if time is None and len(usual) > 1 and "time" not in usual:
         choices = listing(usual.values())
         raise InputError(
@@ -93,9 +118,7 @@ def match(wanted: Sequence[Any], names: Sequence[str], where: str) -> list[str]:
         spelt.setdefault(name_key(name), []).append(name)
     fits = [[name] if name in exact else spelt.get(name_key(name), []) for name in map(cell_text, wanted)]
     if absent := [name for name, own in zip(wanted, fits) if len(own) != 1]:
-        raise InputError(
-            f"{where}: no one series is called {listing(absent, 20)}. There are {listing(names, 30)}."
-        )
+        raise InputError(f"{where}: {listing(absent, 20)} not found. The names are {listing(names, 30)}.")
     return [own[0] for own in fits]
 
 
@@ -182,11 +205,16 @@ def read_series(
             f"{where}, row {listing(cells.index[timeless], 10)}: left out, for lack of a time."
         )
 
-    usable, unusable, gaps, repeated = {}, {}, [], []
+    usable, unusable, gaps, repeated, copied = {}, {}, [], [], list[str]()
     for name, own in rows.items():
         t, y = times[own], values[name][own]
         kept = np.flatnonzero(~np.isnan(t + y))
         kept = kept[np.lexsort((y[kept], t[kept]))]
+        fresh = np.r_[True, (np.diff(t[kept]) != 0) | (np.diff(y[kept]) != 0)][: len(kept)]
+        if (
+            len(kept) > fresh.sum() == len(np.unique(t[kept]))
+        ):  # replicates that all agree would mean no noise
+            kept, copied = kept[fresh], [*copied, name]
         if fault := _fault(one := Series(name, t[kept], y[kept])):
             unusable[name] = f"{name} {fault}."
             continue
@@ -196,5 +224,17 @@ def read_series(
     found.notes += [f"Blank values were left out: {listing(gaps, 10)}."] * bool(gaps)
     found.notes += [f"Values at one time were taken as replicates, in {listing(repeated, 5)}."] * bool(
         repeated
+    )
+    found.notes += [f"Identical values at one time were counted once, in {listing(copied, 5)}."] * bool(
+        copied
+    )
+    if spiky := [name for name, own in usable.items() if is_spiky(own.value)]:
+        found.doubts.append(
+            f"{listing(spiky, 10)}: most values are equal, or one is far from the rest. Is it a code for a "
+            "gap? Sparse counts are better summed over longer times. The intervals may be too narrow."
+        )
+    spare = [c for c in cells if c not in (given.name, by) and name_key(c) not in _REPLICATES]
+    found.doubts += pooled(
+        cells[spare[:50]], pd.MultiIndex.from_arrays([times, cells[by]] if by else [times])
     )
     return Record(usable, unusable, clock, found.tell())

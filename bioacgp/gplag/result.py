@@ -24,6 +24,7 @@ from .. import results
 from ..errors import ConvergenceWarning, InputError
 from .baselines import baselines
 from .data import Block, Frame, Series, condense
+from .doubts import linked
 from .estimates import pair_name, quantities
 from .grouping import Paired
 from .kernels import Form, form_of
@@ -43,8 +44,10 @@ def sentence(
     places = int(np.clip(np.ceil(-np.log10(max(upper - lower, 1e-9) / 4)), 0, 9))
     by, low, high = (f"{round(x, places) + 0.0:,.{places}f}" for x in (lag, lower, upper))
     amount = f"{by} {unit}".strip() + f" ({low} to {high})"
-    doubt = f"Neither {first} nor {second} clearly leads: " * bool(lower <= 0)
-    return f"{doubt}{second} follows {first}{', inverted,' * inverted} by {amount}."
+    if lower <= 0:
+        lagging = f"the lag of {second}{', inverted,' * inverted} is {amount}"
+        return f"Neither {first} nor {second} clearly leads: {lagging}."
+    return f"{second} follows {first}{', inverted,' * inverted} by {amount}."
 
 # %% ../../nbs/gplag/result.ipynb #2e8b124a
 class Outcome(Paired):
@@ -140,22 +143,20 @@ class LagFit(Outcome):
         """The lag of each series behind the first, in plain words."""
         first, *others = self.series
         rows, said = self.estimates.set_index(["group", "parameter"])[["estimate", "lower", "upper"]], []
-        for name in others:
-            (lag, *ends), own = (
-                rows.loc[(pair_name(first, name), "lag")],
-                self.peaks[self.peaks["series"] == name],
+        for name, link, chance in zip(others, linked(self.pairs), self.pairs["p_value"]):
+            group, own = pair_name(first, name), self.peaks[self.peaks["series"] == name]
+            (lag, lower, upper), inverted = (
+                rows.loc[(group, "lag")],
+                rows["estimate"][group, "correlation"] < 0,
             )
-            inverted = bool(rows.loc[(pair_name(first, name), "correlation"), "estimate"] < 0)
-            chance = self.pairs.loc[(self.pairs[["first", "second"]] == name).any(axis=1), "p_value"].min()
-            if chance > 0.05:
-                whom = first if len(others) == 1 else "the others"
-                said.append(f"No link of {name} to {whom} stands out from chance (p = {chance:.2g}).")
+            if len(own) > 1 and self.settings["method"] == "ml":
+                lower, upper = own[["lower", "upper"]].iloc[0]
+            text = sentence(first, name, lag, lower, upper, bool(inverted), self.clock.unit)
+            if not link:
+                text = f"No link of {name} to {first} stands out from chance (p = {chance:.2g})."
             elif len(own) > 1:
-                lag, lower, upper, inverted = own[["lag", "lower", "upper", "inverted"]].iloc[0]
-                best = sentence(first, name, lag, lower, upper, bool(inverted), self.clock.unit)
-                said.append(f"{best[:-1]}, but {len(own)} lags fit about equally well.")
-            else:
-                said.append(sentence(first, name, lag, ends[0], ends[1], inverted, self.clock.unit))
+                text = f"{text[:-1]}, but that is one of {len(own)} lags that fit about equally well."
+            said.append(text)
         return said
 
     def baselines(self) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from ..errors import InputError
 from .columns import numbers
 from .findings import Findings, listing
 from .tables import MISSING, cell_text
-from .values import parse_dates
+from .values import parse_dates, readings
 
 # %% ../../nbs/io/clocks.ipynb #407a6d0c
 SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -109,12 +109,37 @@ def _clock_seconds(text: pd.Series, where: str, found: Findings) -> NDArray[np.f
     seconds = (3600 * hours + 60 * second + third.fillna(0)).to_numpy()
     seen = np.unique(seconds[~np.isnan(seconds)])
     gaps, midnight = np.diff(seen), seen[0] + 86400 - seen[-1]
+    ordered = seconds[~np.isnan(seconds)]
+    falls = np.diff(ordered)[np.diff(ordered) < 0]
+    if len(falls) == 1 and falls[0] < -43200 and ordered[-1] < ordered[0]:  # in order, but for one midnight
+        found.notes.append(f"{where}: the times run through midnight.")
+        return seconds + 86400 * (seconds < ordered[0])
     if len(gaps) and 0 < midnight < gaps.max() / 3:
         found.doubts.append(
             f"{where}: the times were read as one night, through midnight. If not, add the dates."
         )
         return seconds + 86400 * (seconds <= seen[gaps.argmax()])
     return seconds
+
+
+def _plain(cells: pd.Series, given: pd.Series, attrs: dict, found: Findings) -> NDArray[np.float64]:
+    """Times that should be numbers. Ones that always skip from 60 to 100 are doubted."""
+    where = f"{attrs['name']}, column {cells.name}"
+    if len(given) and cells.dtype.kind == "O" and not any(map(readings, given)):
+        raise InputError(
+            f"{where}: '{given.iloc[0]}' is not a time. Write numbers, dates as 2024-03-21, or clock times "
+            "as 20:05."
+        )
+    values = column_values(cells, attrs, found)
+    seen = np.unique(values[np.isfinite(values)])
+    for scaled in (seen, np.round(100 * seen, 6)):
+        whole, rest = np.divmod(scaled, 100)
+        if (rest % 1 == 0).all() and (rest < 60).all() and len(set(whole[rest % 50 > 0])) > 2:
+            found.doubts.append(
+                f"{where}: the times look like clock times or dates, but were read as plain numbers. If "
+                "so, write them as 20:05 or 2024-03-21."
+            )
+    return values
 
 
 def read_times(
@@ -126,10 +151,17 @@ def read_times(
     text = cells.map(cell_text).astype(str)
     text = text.mask(text.str.casefold().isin(MISSING), "")
     given = text[text != ""].head(200)
+    where = f"{attrs['name']}, column {name}"
+    if given.str.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}").all() and given.str.startswith("0").any():
+        text = text.str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True).str.replace(
+            r"^(\d\d:\d\d)$", r"\1:00", regex=True
+        )
+        given = text[text != ""]
+        found.notes.append(f"{where}: the times were read as clock times, such as {given.iloc[0]}.")
     if cells.dtype.kind == "m":
         seconds = cells.dt.total_seconds().to_numpy()
     elif len(given) and given.str.lower().str.fullmatch(_CLOCK).mean() > 0.5:
-        seconds = _clock_seconds(text, f"{attrs['name']}, column {name}", found)
+        seconds = _clock_seconds(text, where, found)
     elif len(given) and (
         given.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all()
         or given.str.contains(r"^\d{4}-\d\d|^\d{8}T|\w[-/. ]\w+(?:[-/. ]|, )\d\d").mean() > 0.5
@@ -138,7 +170,9 @@ def read_times(
         seconds, epoch = (dates - dates.min()).dt.total_seconds().to_numpy(), dates.min().isoformat()
     else:
         named = [UNITS[word] for word in re.findall("[a-z]+", name.casefold()) if word in UNITS]
-        return column_values(cells, attrs, found), Clock(name, unit or (named or [""])[-1])
+        if unit and named and unit != named[-1]:
+            found.doubts.append(f"{where}: `unit` calls these numbers {unit}, and does not convert them.")
+        return _plain(cells, given, attrs, found), Clock(name, unit or (named or [""])[-1])
     if unit and unit not in SECONDS:
         raise InputError(
             f"For dates and clock times, `unit` must be one of {listing(SECONDS)}, not {unit!r}."

@@ -44,7 +44,9 @@ def answer(fit: LagFit | Screen) -> list[str]:
             f"match so well ({chance})."
         )
     unit = f"Lags are in the unit of the column {fit.clock.name}. " * (not fit.clock.unit)
-    return [*said, f"{unit}Brackets hold 95% intervals. A series that leads need not be a cause."]
+    rivals = isinstance(fit, LagFit) and fit.settings["method"] == "ml" and len(fit.peaks) >= len(fit.series)
+    brackets = "Brackets hold 95% intervals" + ", around the best of several lags" * rivals
+    return [*said, f"{unit}{brackets}. A series that leads need not be a cause."]
 
 
 def methods(fit: LagFit | Screen) -> str:
@@ -70,9 +72,13 @@ def methods(fit: LagFit | Screen) -> str:
         f"Lags from {low} to {high} {fit.clock.unit}".strip() + " were searched.",
         "Estimates maximised the restricted likelihood, and intervals came from its profile."
         * (settings.get("method") != "bayes"),
+        "A lag's profile was cut 1.92 to 3 nats below its top, so as to hold 95% of the area under it."
+        * (settings.get("method") != "bayes"),
         "Each pair's likelihood ratio against unrelated series was compared with "
         f"{sizes[sizes > 0].min():,} or more "
         "simulated from the series' separate fits." * bool(sizes.any()),
+        "Pairs of similar length pooled their simulations, whose upper tail was extended as an exponential."
+        * bool(len(pairs) > 1 and sizes.any()),
         "For pairs without such simulations, " * bool(sizes.any() and not sizes.all())
         + ("p-values were" if sizes.any() else "P-values against unrelated series were") * (not sizes.all())
         + " Bonferroni bounds over the lags." * (not sizes.all()),
