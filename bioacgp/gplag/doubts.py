@@ -27,10 +27,8 @@ def pooled(others: pd.DataFrame, slots: pd.MultiIndex) -> list[str]:
         if cells.nunique() <= most + 1 and not pd.MultiIndex.from_arrays([codes, cells]).has_duplicates:
             return [
                 f"Rows at one time differ in {name}, but were pooled as replicates. If {name} names the "
-                "series, use "
-                "`by` and `value` (--by, --value). If it is part of the time, make one column of both. If "
-                "it marks "
-                "separate records, fit each by itself."
+                "series, use `by` and `value` (--by, --value). If it is part of the time, make one column "
+                "of both. If it marks separate records, fit each by itself."
             ]
     return []
 

@@ -132,8 +132,8 @@ def fit(
     if not 2 <= len(names := [*record.series, *record.unusable]) <= MOST_JOINT:
         problems.append(
             f"A fit takes 2 to {MOST_JOINT} series, and these are {len(names)}: "
-            f"{listing(names, 10) or 'none'}. "
-            "Name them with `series` (--series), or compare many in pairs with `screen` (--screen)."
+            f"{listing(names, 10) or 'none'}. Name them with `series` (--series), or compare many in pairs "
+            "with `screen` (--screen)."
         )
     if problems:
         raise InputError(problems)

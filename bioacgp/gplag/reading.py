@@ -142,8 +142,7 @@ def _roles(
         if given is None and len(usual) != 1:
             raise InputError(
                 f"{table.attrs['name']}: it seems to be a long table. Name its columns with `by` and "
-                "`value` (--by, "
-                f"--value). The columns are {listing(table, 30)}."
+                f"`value` (--by, --value). The columns are {listing(table, 30)}."
             )
         return needed_column(table, role, role, given or usual[0])
 

@@ -29,19 +29,16 @@ def answer(fit: LagFit | Screen) -> list[str]:
         alike, a = (
             fit.estimates.set_index("parameter").loc[name] for name in ("correlation", "dissimilarity")
         )
-        least = pair["p_value"] <= 1 / (pair["simulations"] + 1) < 1
+        p = pair["p_value"]
         chance = (
-            f"p ≤ {pair['p_value']:.2g}"
-            if least
-            else "p < 0.0001"
-            if pair["p_value"] < 1e-4
-            else f"p = {pair['p_value']:.2g}"
+            "p < 0.0001"
+            if p < 1e-4
+            else f"p {'≤' if p <= 1 / (pair['simulations'] + 1) < 1 else '='} {p:.2g}"
         )
         said.append(
             f"Once aligned, their correlation apart from noise is {alike['estimate']:.2f} "
-            f"({alike['lower']:.2f} to "
-            f"{alike['upper']:.2f}), a dissimilarity of {a['estimate']:.2f}. Unrelated series would seldom "
-            f"match so well ({chance})."
+            f"({alike['lower']:.2f} to {alike['upper']:.2f}), a dissimilarity of {a['estimate']:.2f}. "
+            f"Unrelated series would seldom match so well ({chance})."
         )
     unit = f"Lags are in the unit of the column {fit.clock.name}. " * (not fit.clock.unit)
     rivals = isinstance(fit, LagFit) and fit.settings["method"] == "ml" and len(fit.peaks) >= len(fit.series)
@@ -86,11 +83,10 @@ def methods(fit: LagFit | Screen) -> str:
     ]
     if isinstance(fit, LagFit) and settings["method"] == "bayes":
         sentences.append(
-            "Estimates were posterior medians, under a uniform prior on the lags and a Cauchy prior on the "
-            "dissimilarity. "
-            f"We ran {count(settings['chains'], 'chain')} of the No-U-Turn sampler (Hoffman and Gelman "
-            "2014) in BlackJAX, with "
-            f"jumps between lags, each for {fit.sample_stats.sizes['draw']:,} draws. R-hat was at most "
+            "Estimates were posterior medians, under a uniform prior on the lags and a Cauchy prior on "
+            f"the dissimilarity. We ran {count(settings['chains'], 'chain')} of the No-U-Turn sampler "
+            "(Hoffman and Gelman 2014) in BlackJAX, with jumps between lags, each for "
+            f"{fit.sample_stats.sizes['draw']:,} draws. R-hat was at most "
             f"{fit.estimates['r_hat'].max():.3f}, and the effective sample size at least "
             f"{fit.estimates['ess'].min():.0f}."
         )
@@ -98,13 +94,12 @@ def methods(fit: LagFit | Screen) -> str:
 
 
 _REFERENCES = {
-    "Benjamini": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of "
-    "the Royal "
-    "Statistical Society B, 57, 289–300.",
+    "Benjamini": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. "
+    "Journal of the Royal Statistical Society B, 57, 289–300.",
     "Hoffman": NUTS,
     "Mu et": "Mu, W., Chen, J., Davis, E. S., Reed, K., Phanstiel, D., Love, M. I. and Li, D. (2024). "
-    "Gaussian processes "
-    "for time series with lead-lag effects with application to biology data. arXiv:2401.07400.",
+    "Gaussian processes for time series with lead-lag effects with application to biology data. "
+    "arXiv:2401.07400.",
 }
 
 # %% ../../nbs/report/leadlag.ipynb #43b08f61
@@ -150,8 +145,8 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
     bands = [partial(plots.plot_prediction, fit, name, predicted=predicted) for name in fit.series]
     others = (
         "These two methods resample the series evenly, and give no interval. Their correlations include "
-        "the noise. "
-        "Warping bends time freely, so it flatters the match; its lag is the median along its path."
+        "the noise. Warping bends time freely, so it flatters the match; its lag is the median along its "
+        "path."
     )
     estimates = table(fit.summary().dropna(axis=1, how="all"), {"r_hat": ".3f", "ess": ".0f"})
     return [
