@@ -240,6 +240,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'bioacgp.ascr.weights.weigh': ('ascr/weights.html#weigh', 'bioacgp/ascr/weights.py'),
                                       'bioacgp.ascr.weights.weigh_all': ('ascr/weights.html#weigh_all', 'bioacgp/ascr/weights.py')},
             'bioacgp.cli.common': { 'bioacgp.cli.common.all_of': ('cli/common.html#all_of', 'bioacgp/cli/common.py'),
+                                    'bioacgp.cli.common.conclude': ('cli/common.html#conclude', 'bioacgp/cli/common.py'),
                                     'bioacgp.cli.common.destination': ('cli/common.html#destination', 'bioacgp/cli/common.py'),
                                     'bioacgp.cli.common.names': ('cli/common.html#names', 'bioacgp/cli/common.py'),
                                     'bioacgp.cli.common.rescuing': ('cli/common.html#rescuing', 'bioacgp/cli/common.py'),

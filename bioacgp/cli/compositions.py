@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from .common import all_of, destination, every_job, names, rescuing, say, tell, together
+from .common import all_of, conclude, destination, every_job, names, rescuing, say, tell, together
 from ..errors import InputError
 
 # %% ../../nbs/cli/compositions.ipynb #86450a1d
@@ -81,12 +81,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
         typical = tables.get("map") is not tables.get("predictions")
         page = report(fit, tables.get("map"), tables.get("cross_validation"), typical)
         (stage / "report.html").write_text(page, encoding="utf-8", errors="backslashreplace")
-    tell(fit.notes)
-    for paragraph in filter(None, [*answer(fit) * (not quiet), truth]):
-        say(paragraph)
-    if fit.warning:
-        say(f"Warning: {fit.warning}", err=True)
-    say(f"Report: {folder / 'report.html'}")
+    conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 
 
 @click.command(short_help="Find what drives the mix of call types, and map it.")

@@ -81,7 +81,7 @@ def fit_series(record: Record, frame: Frame, options: dict[str, Any], progress: 
         doubts.append(
             "With under 20 times in a series, these intervals can be too narrow. Prefer the `method` bayes."
         )
-    settings = remarks(record, kernel, options, pairs, doubts)
+    settings = remarks(record, kernel, options, pairs, doubts, depth=4)
     settings["converged"] = solution.converged
     return LagFit(record.series, record.clock, frame, summary, pairs, curves, peaks, draws, stats, settings)
 

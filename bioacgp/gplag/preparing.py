@@ -44,9 +44,14 @@ def faults(options: dict[str, Any]) -> list[str]:
 
 
 def remarks(
-    record: Record, kernel: str, options: dict[str, Any], pairs: pd.DataFrame, doubts: list[str]
+    record: Record,
+    kernel: str,
+    options: dict[str, Any],
+    pairs: pd.DataFrame,
+    doubts: list[str],
+    depth: int = 3,
 ) -> dict[str, Any]:
-    """A result's settings, with the kernel that was used and all the notes. Warns of each doubt."""
+    """A result's settings, with the kernel that was used and all the notes. Warns from this `depth`."""
     sizes, doubts = pairs["simulations"], [*doubts]
     bounded = np.unique(pairs.loc[sizes == 0, ["first", "second"]])
     if any(len(np.unique(record.series[name].time)) < 50 for name in bounded):
@@ -56,7 +61,7 @@ def remarks(
             "With so few simulations, even a perfect link may not stand out. Raise `nulls` (--nulls)."
         )
     for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=3)
+        warnings.warn(doubt, InputWarning, stacklevel=depth)
     chosen = [] if options["kernel"] else [f"The kernel is {kernel}, the likelier of LExp and LMat."]
     return options | {
         "kernel": kernel,

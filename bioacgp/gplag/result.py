@@ -41,7 +41,7 @@ def sentence(
     """Which series follows which, and by how long."""
     if lag < 0:
         first, second, lag, lower, upper = second, first, -lag, -upper, -lower
-    places = int(np.clip(np.ceil(-np.log10(max(upper - lower, 1e-9) / 4)), 0, 9))
+    places = int(np.clip(np.ceil(-np.log10(max(upper - lower, 1e-9) / 5)), 0, 9))
     by, low, high = (f"{round(x, places) + 0.0:,.{places}f}" for x in (lag, lower, upper))
     amount = f"{by} {unit}".strip() + f" ({low} to {high})"
     if lower <= 0:
