@@ -66,7 +66,7 @@ def _cells(source: Table, found: Findings) -> pd.DataFrame:
     if source.index.dtype.kind in "Mm" and source.index.name is None:
         source = source.rename_axis("time")
     named = [level for level in source.index.names if level not in (None, "row", *source.columns)]
-    table = read_table(source.reset_index(named) if named else source)
+    table = read_table(source.copy().reset_index(named) if named else source)
     table.attrs = {"name": "the table", "decimal": ""}
     return table
 
