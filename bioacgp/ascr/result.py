@@ -7,7 +7,6 @@ __all__ = ['SOUND', 'RAREST', 'DensityFit']
 
 # %% ../../nbs/ascr/result.ipynb #afff95e1
 import json
-import warnings
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -25,7 +24,7 @@ from .data import distances, firsts, rows_at, sizes, spacing
 from .likelihood import FARTHEST
 from .model import Floats, Ints, Sound
 from .survey import Survey
-from ..errors import ConvergenceWarning, InputError
+from ..errors import InputError
 from ..geo import project
 from ..io.findings import listing
 
@@ -38,7 +37,7 @@ RAREST = 1e-3  # the least probability of a candidate that is kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityFit:
+class DensityFit(results.Warns):
     """The density of calls and of animals, and the matching that the detections suggest."""
 
     survey: Survey
@@ -59,11 +58,6 @@ class DensityFit:
     def converged(self) -> bool:
         """Whether the search, the integration and the bootstrap all ended well."""
         return self.warning is None
-
-    def warn(self) -> None:
-        """Give a `ConvergenceWarning` unless the fit has converged."""
-        if self.warning:
-            warnings.warn(self.warning, ConvergenceWarning, stacklevel=3)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -40,8 +40,7 @@ def tell(notes: Iterable[str]) -> None:
 
 
 def conclude(fit: Any, paragraphs: Iterable[str], folder: Path) -> None:
-    """Print a fit's notes, those paragraphs that are not empty, its warning, and where the report is."""
-    tell(fit.notes)
+    """Print those paragraphs that are not empty, the fit's warning, and where the report is."""
     for paragraph in filter(None, paragraphs):
         say(paragraph)
     if fit.warning:

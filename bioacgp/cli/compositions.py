@@ -81,6 +81,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
         typical = tables.get("map") is not tables.get("predictions")
         page = report(fit, tables.get("map"), tables.get("cross_validation"), typical)
         (stage / "report.html").write_text(page, encoding="utf-8", errors="backslashreplace")
+    tell(fit.notes)
     conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bioacgp
-from .common import all_of, destination, every_job, names, rescuing, say, tell, together
+from .common import all_of, conclude, destination, every_job, names, rescuing, say, tell, together
 
 if TYPE_CHECKING:
     from bioacgp.ascr.result import DensityFit
@@ -135,11 +135,7 @@ def _run(survey: "Survey", folder: Path, options: dict[str, Any], truth: str = "
     with rescuing(fit, folder):
         _write(fit, folder)
     tell(note for note in fit.notes if note not in survey.notes)
-    for paragraph in filter(None, [*answer(fit) * (not options["quiet"]), truth]):
-        say(paragraph)
-    if fit.warning:
-        say(f"Warning: {fit.warning}", err=True)
-    say(f"Report: {folder / 'report.html'}")
+    conclude(fit, [*answer(fit) * (not options["quiet"]), truth], folder)
 
 
 def _seconds(duration: str) -> float | str:

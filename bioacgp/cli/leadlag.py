@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from .common import all_of, conclude, destination, every_job, names, rescuing, say, together
+from .common import all_of, conclude, destination, every_job, names, rescuing, say, tell, together
 from ..errors import InputError
 
 # %% ../../nbs/cli/leadlag.ipynb #b12353f1
@@ -80,6 +80,7 @@ def _run(record: Any, folder: Path, options: dict[str, Any], truth: str = "") ->
         for name, table in (tables := tables_of(fit, clusters)).items():
             write_csv(table, stage / f"{name}.csv")
         (stage / "report.html").write_text(report(fit, tables), encoding="utf-8", errors="backslashreplace")
+    tell(fit.notes)
     conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 
 

@@ -6,7 +6,6 @@
 __all__ = ['ROWS', 'POINTS', 'CompositionFit']
 
 # %% ../../nbs/esag/result.ipynb #39e040bd
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
@@ -19,7 +18,7 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from ..errors import ConvergenceWarning, InputError
+from ..errors import InputError
 from . import checks
 from .data import Design, labels
 from .distribution import Floats
@@ -43,7 +42,7 @@ def _interval(draws: Floats) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CompositionFit:
+class CompositionFit(results.Warns):
     """A regression of shares on covariates and places."""
 
     table: pd.DataFrame  # the rows and columns that were fitted, as the user gave them
@@ -177,11 +176,6 @@ class CompositionFit:
     def converged(self) -> bool:
         """Whether every identified quantity has R-hat <= 1.05 and ESS >= 100."""
         return self.warning is None
-
-    def warn(self) -> None:
-        """Give a `ConvergenceWarning` unless the fit has converged."""
-        if warning := self.warning:
-            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
 
     @property
     def input_hash(self) -> str:

@@ -158,9 +158,6 @@ def sample(
         with lock:
             bar.update()
 
-    def join(axis: int, *pieces: Any) -> Any:
-        return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis), *pieces)
-
     def advance(chain: nuts.Chain, steps: int, every: int) -> nuts.Step:
         drawn = jax.tree.map(lambda array: array[None], chain.draw(steps))
         return drawn._replace(kept={name: array[:, ::every].copy() for name, array in drawn.kept.items()})
@@ -179,7 +176,7 @@ def sample(
         earlier: list[nuts.Step] = []
         while True:
             fresh = workers.map(lambda chain, n=more, k=every: advance(chain, n, k), chains)  # type: ignore[misc]
-            drawn = join(1, *earlier, join(0, *fresh))
+            drawn = nuts.join(1, *earlier, nuts.join(0, *fresh))
             posterior, made = labelled(drawn.kept, design), drawn.diverging.shape[1]
             more = min(max(plan.draws // 2, made // 4), plan.max_draws - made)
             rows = (results.summary_table([results.summary_row(*r)]) for r in identified(posterior, design))

@@ -23,7 +23,7 @@ def pooled(others: pd.DataFrame, slots: pd.MultiIndex) -> list[str]:
     if not slots.has_duplicates:
         return []
     most, codes = slots.value_counts().max(), pd.factorize(slots)[0]
-    for name, cells in others.iloc[:, :50].items():
+    for name, cells in others.items():
         if cells.nunique() <= most + 1 and not pd.MultiIndex.from_arrays([codes, cells]).has_duplicates:
             return [
                 f"Rows at one time differ in {name}, but were pooled as replicates. If {name} names the "

@@ -60,9 +60,8 @@ def _settle(theta: Floats, problem: Problem, form: Form) -> tuple[float, bool]:
     value, level = polish(theta, free, problem, form, FINE)
     if level:
         return value, True
-    higher = polish(theta, free, problem, form, FINE)[
-        0
-    ]  # among corners it may creep for long, by too little to matter
+    # Among corners it may creep for long, by too little to matter.
+    higher = polish(theta, free, problem, form, FINE)[0]
     return higher, higher - value < 0.02
 
 

@@ -65,9 +65,8 @@ class Alone(NamedTuple):
             values = np.array([colour(trace, 1, self.form.states, own) for own in normals])
         else:
             values = normals @ self._root().T
-        if is_spiky(
-            self.block.rows[1]
-        ):  # the same values in a new order, since normal ones match less easily
+        # The same values in a new order, since normal ones match less easily.
+        if is_spiky(self.block.rows[1]):
             ranks = values.argsort(axis=1).argsort(axis=1)
             values = np.sort(self.block.rows[1])[ranks] * values.std(axis=1, keepdims=True)
         scatter = 2 * np.exp(2 * self.theta[NOISE]) * rng.gamma(spare / 2, size=number)

@@ -109,8 +109,8 @@ def cut_of(lags: Floats, heights: Floats) -> float:
     return float(np.clip(losses[order][np.searchsorted(area, 0.95 * area[-1])], CUT, RIVAL))
 
 
-def stretch(lags: Floats, heights: Floats, floor: float, first: int, last: int) -> tuple[float, float]:
-    """The lags from place `first` to place `last`, extended to where the heights cross the `floor`."""
+def stretch(lags: Floats, heights: Floats, floor: float, at: int) -> tuple[float, float]:
+    """The lags on each side of place `at` where the heights cross the `floor`."""
 
     def crossing(inside: int, step: int) -> float:
         while 0 <= inside + step < len(lags):
@@ -121,7 +121,7 @@ def stretch(lags: Floats, heights: Floats, floor: float, first: int, last: int) 
             inside += step
         return float(lags[inside])
 
-    return crossing(first, -1), crossing(last, 1)
+    return crossing(at, -1), crossing(at, 1)
 
 # %% ../../nbs/gplag/profiles.ipynb #be1e4f76
 def _overlap(theta: Floats, series: int, problem: Problem) -> float:
@@ -152,11 +152,11 @@ def peaks_of(curve: Profile, series: int, problem: Problem, form: Form) -> pd.Da
         if dips and max(dips) > dip:  # a shoulder of a higher peak
             row = rows[int(np.argmax(dips))]
             if loss <= cut:
-                lower, upper = stretch(lags, heights, floor, k, k)
+                lower, upper = stretch(lags, heights, floor, k)
                 row[1:3] = min(row[1], lower), max(row[2], upper)
             continue
         inverted = evaluate(thetas[k], problem, form)[1][series] < 0
-        rows.append([lags[k], *stretch(lags, heights, floor, k, k), inverted, loss, loss <= cut])
+        rows.append([lags[k], *stretch(lags, heights, floor, k), inverted, loss, loss <= cut])
         taken.append(k)
     return pd.DataFrame(rows, columns=["lag", "lower", "upper", "inverted", "loss", "within"])
 

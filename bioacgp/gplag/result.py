@@ -6,7 +6,6 @@
 __all__ = ['sentence', 'Outcome', 'LagFit']
 
 # %% ../../nbs/gplag/result.ipynb #b82872f7
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +20,7 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from ..errors import ConvergenceWarning, InputError
+from ..errors import InputError
 from .baselines import baselines
 from .data import Block, Frame, Series, condense
 from .doubts import linked
@@ -50,7 +49,7 @@ def sentence(
     return f"{second} follows {first}{', inverted,' * inverted} by {amount}."
 
 # %% ../../nbs/gplag/result.ipynb #2e8b124a
-class Outcome(Paired):
+class Outcome(Paired, results.Warns):
     """Pairs of series, with the series themselves and what was said about them."""
 
     clock: Clock
@@ -214,11 +213,6 @@ class LagFit(Outcome):
     def converged(self) -> bool:
         """Whether the search levelled off; for "bayes", whether all have R-hat <= 1.05 and ESS >= 100."""
         return self.warning is None
-
-    def warn(self) -> None:
-        """Give a `ConvergenceWarning` unless the fit has converged."""
-        if warning := self.warning:
-            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
 
     @cached_property
     def posterior(self) -> xr.Dataset:

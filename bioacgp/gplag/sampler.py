@@ -104,9 +104,6 @@ def sample(
         x[NOISE + count + 1 : NOISE + 2 * count] = logit(np.clip(rng.uniform(lower, upper), 1e-6, 1 - 1e-6))
         return np.r_[x, rng.normal(0, 2, count), WELL * signs]
 
-    def join(axis: int, *pieces: Any) -> Any:
-        return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis), *pieces)
-
     bar = tqdm(
         total=plan["chains"] * (plan["warmup"] + plan["draws"]),
         desc="Sampling",
@@ -126,8 +123,8 @@ def sample(
             fresh = workers.map(
                 lambda chain: jax.tree.map(lambda a: a[None], chain.draw(plan["draws"])), chains
             )
-            rounds.append(join(0, *fresh))
-            drawn = join(1, *rounds)
+            rounds.append(nuts.join(0, *fresh))
+            drawn = nuts.join(1, *rounds)
             watched = np.dstack(
                 [
                     drawn.kept["theta"][..., : NOISE + 2 * count],

@@ -6,7 +6,6 @@
 __all__ = ['MOST_PAIRS', 'with_target', 'choose', 'screen']
 
 # %% ../../nbs/gplag/screening.ipynb #ca19a0b8
-import warnings
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 from numbers import Real
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from ..errors import ConvergenceWarning, InputError
+from ..errors import InputError
 from .data import frame_of
 from .joint import solve
 from .nulls import compare, pair_estimates
@@ -166,6 +165,5 @@ def screen(
     )
     settings = remarks(record, chosen, options, found[found["lag"].notna()], doubts)
     result = Screen(kept, record.clock, frame, found[columns.split()].reset_index(drop=True), settings)
-    if result.warning:
-        warnings.warn(result.warning, ConvergenceWarning, stacklevel=2)
+    result.warn()
     return result

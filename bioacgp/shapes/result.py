@@ -7,7 +7,6 @@ __all__ = ['SHARED', 'unwarp', 'stands_out', 'ShapeFit']
 
 # %% ../../nbs/shapes/result.ipynb #3d990107
 import json
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -22,7 +21,7 @@ from numpy.typing import NDArray
 import bioacgp
 from .. import results
 from ..diagnostics import LEAST_DRAWS
-from ..errors import ConvergenceWarning, InputError
+from ..errors import InputError
 from ..io.collection import Calls, labelled
 from ..io.findings import count, listing
 from . import trees
@@ -74,7 +73,7 @@ SHARED = ("sigma2", "lambda", "gamma", "rho", "phi_h", "phi_d", "phi_c", "range_
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShapeFit:
+class ShapeFit(results.Warns):
     """Each group's typical call, with its uncertainty. `time` is always a share of a call, from 0 to 1."""
 
     calls: Calls
@@ -233,11 +232,6 @@ class ShapeFit:
             f"{failure} Do not rely on the intervals or the supports. Fit again with a larger `max_draws` "
             f"(--max-draws), such as {4 * sweeps}."
         )
-
-    def warn(self) -> None:
-        """Give a `ConvergenceWarning` unless the fit has converged."""
-        if warning := self.warning:
-            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
 
     def to_arviz(self) -> Any:
         """The draws in ArviZ's container: an `InferenceData`, or from ArviZ 1.0 an `xarray.DataTree`."""
