@@ -18,6 +18,7 @@ import numpy as np
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from jax import Array
 
+from .checkpoints import NOWHERE, Checkpoint
 from .parallel import Workers, compiled
 
 # %% ../nbs/nuts.ipynb #b68b0c63
@@ -78,33 +79,44 @@ class Chain:
     tick: Callable[[], object] = lambda: None
     step_size: float = 0.05
     variances: Any = None
+    checkpoint: Checkpoint = NOWHERE
 
-    def _move(self) -> tuple[Array, Step]:
+    def _move(self, key: Array, x: Array, size: float) -> tuple[Array, Array, Array, Step]:
         if self.variances is None:
-            self.variances = np.ones(len(self.position))
-        given = self.key, self.position, np.float64(self.step_size), self.variances, self.data
-        self.key, self.position, seen, step = self.workers.step(transition(self.target), *given)
-        self.tick()
-        return seen, step
+            self.variances = np.ones(len(x))
+        return self.workers.step(transition(self.target), key, x, np.float64(size), self.variances, self.data)
 
     def warm_up(self, steps: int, acceptance: float = 0.8, windows: slice = slice(None)) -> None:
         """Tune the scales in six windows that double, and the step size alone in a seventh."""
         begin, update, final = dual_averaging_adaptation(acceptance, gamma=0.15)
         update, ends = jax.jit(update), np.round(steps * np.array([0, 0.025, 0.06, 0.12, 0.22, 0.42, 0.8, 1]))
+
+        def step(_: int, carry: tuple) -> tuple[tuple, None]:
+            key, x, size, tuning, squares = carry
+            key, x, seen, drawn = self._move(key, x, size)
+            tuning = update(tuning, drawn.acceptance_rate)
+            return (key, x, float(np.exp(tuning.log_step_size)), tuning, squares + np.square(seen)), None
+
         for length, last in list(zip(np.diff(ends).astype(int), ends[1:] == steps))[windows]:
-            tuning, seen = begin(self.step_size / 7), []  # it aims at ten times its start
-            for _ in range(length):
-                both, step = self._move()
-                tuning = update(tuning, step.acceptance_rate)
-                self.step_size = float(np.exp(tuning.log_step_size))
-                seen.append(both)
+            tuning = begin(self.step_size / 7)  # it aims at ten times its start
+            carry = jax.random.key_data(self.key), self.position, self.step_size, tuning, 0.0
+            self.key, self.position, _, tuning, squares = self.checkpoint.steps(
+                step, carry, length, self.tick
+            )[0]
             self.step_size = float(final(tuning)) if length else self.step_size
             if not last and length > 3:
-                jumps, slopes = np.mean(np.square(seen), axis=0)
+                jumps, slopes = squares / length
                 moved = (jumps > 1e-24) & (slopes > 1e-24)
                 ratio = np.sqrt(jumps / 2 / np.maximum(slopes, 1e-24))
                 self.variances = np.where(moved, ratio, self.variances)
 
     def draw(self, count: int) -> Step:
         """The next draws, stacked along a first axis."""
-        return jax.tree.map(lambda *parts: np.stack(parts), *(self._move()[1] for _ in range(count)))
+
+        def step(number: int, carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Step]:
+            key, x, _, drawn = self._move(*carry, self.step_size)
+            return (key, x), drawn
+
+        carry = jax.random.key_data(self.key), self.position
+        (self.key, self.position), drawn = self.checkpoint.steps(step, carry, count, self.tick)
+        return jax.tree.map(lambda *parts: np.stack(parts), *drawn)

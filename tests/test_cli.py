@@ -86,14 +86,14 @@ def earlier(out):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def test_shapes_writes_results_that_agree(tmp_path, out, sampler):
     clips = write_clips(tmp_path / "clips", ["=1+1", "b, c", "d"])
     result = run("shapes", clips, "--out", out, "--seed", 3)
     assert result.exit_code == 0 and set(os.listdir(out)) == FILES
-    assert sampler.asked == [{"seed": 3, "progress": True}]
+    assert sampler.asked == [{"seed": 3, "progress": True, "checkpoint": out / ".progress"}]
     fit = bg.load(out / "fit.nc")
     np.testing.assert_allclose(pd.read_csv(out / "summary.csv").iloc[:, 2:], fit.summary().iloc[:, 2:])
     distances = pd.read_csv(out / "distances.csv", index_col=0)
@@ -121,7 +121,7 @@ def test_options_reach_the_reader_and_the_sampler(tmp_path, out, sampler, no_fig
         "warmup": 20,
         "max_draws": 20,
     }
-    assert sampler.asked == [asked | {"seed": 0, "progress": False}]
+    assert sampler.asked == [asked | {"seed": 0, "progress": False, "checkpoint": out / ".progress"}]
     assert result.stdout == f"Report: {out / 'report.html'}\n"
 
 
@@ -199,11 +199,11 @@ def test_ctrl_c_exits_cleanly(clips, out, monkeypatch, module, name):
     before = earlier(out)
     monkeypatch.setattr(module, name, lambda *_, **__: signal.default_int_handler(signal.SIGINT, None))
     result = run("shapes", clips, "--out", out)
-    assert result.exit_code == 130 and "Stopped" in result.stderr and contents(out) == before
+    assert result.exit_code == 130 and "same command again" in result.stderr and contents(out) == before
 
 
 def test_cross_validation_is_written_and_reported(clips, out, monkeypatch, no_figures):
-    def cross_validate(calls, holdout, seed, progress):
+    def cross_validate(calls, holdout, seed, progress, checkpoint):
         assert (holdout, seed) == ("calls", 2) and bg.load(out / "fit.nc").groups == calls.groups
         scores = {
             "crps": [1.25, 1.75],

@@ -29,10 +29,10 @@ def test_the_demo_finds_its_effects_and_its_results_survive_a_bad_run(tmp_path):
     report = (tmp_path / "report.html").read_text()
     assert report.count("data:image/png") == 6 and "http" not in report
 
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    before = {path: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
     result = run("compositions", tmp_path / "demo-shares.csv", "--parts", "song,purr", "--out", tmp_path)
     assert result.exit_code == 2 and "no column 'purr'" in result.stderr
-    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
 
 
 def test_birdnets_results_run_through_the_regression_with_their_names_intact(tmp_path):

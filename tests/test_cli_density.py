@@ -33,11 +33,11 @@ def test_the_results_are_written_and_survive_a_bad_run(command, tmp_path):
     assert "&lt;b&gt;one" in report and "<b>one" not in report and 'src="http' not in report
     assert "'=2+2" in (out / "assignments.csv").read_text()
 
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    before = {path.name: path.read_bytes() for path in out.iterdir() if path.is_file()}
     MICS.to_csv(tmp_path / "mics.csv", index=False)
     result = run(*command)
     assert result.exit_code == 2 and "'=2+2' is unknown" in result.stderr
-    assert before == {path.name: path.read_bytes() for path in out.iterdir()}
+    assert before == {path.name: path.read_bytes() for path in out.iterdir() if path.is_file()}
 
 
 def test_known_identities_and_an_earlier_bootstrap(command, tmp_path):

@@ -19,7 +19,7 @@ def test_the_demo_finds_the_duets_lag_and_its_results_survive_a_bad_run(tmp_path
     assert sentence.startswith("Answerer follows Leader by 0.1") and f'"answer"><p>{sentence}' in report
     assert report.count("data:image/png") == 3 and "http" not in report
 
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    before = {path: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
     result = run(
         "leadlag",
         tmp_path / "demo-contours.csv",
@@ -31,7 +31,7 @@ def test_the_demo_finds_the_duets_lag_and_its_results_survive_a_bad_run(tmp_path
         tmp_path,
     )
     assert result.exit_code == 2 and "Owl" in result.stderr and "S5" in result.stderr
-    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
 
 
 def test_three_series_and_then_a_target_keep_their_names(tmp_path):

@@ -146,10 +146,10 @@ def test_the_command_writes_its_results_and_keeps_them_after_a_bad_run(corpus, t
     np.testing.assert_allclose(sf.read(out / "place-1.wav")[0], fit.sound("<b>Ely, Cambs").samples, atol=1e-4)
     assert report.count('data-wav="UklGR') > 20 and "&lt;b&gt;Ely" in report and "<b>Ely" not in report
 
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    before = {path.name: path.read_bytes() for path in out.iterdir() if path.is_file()}
     result = CliRunner().invoke(main, [*command, "--listen", "Elly"], catch_exceptions=False)
     assert result.exit_code == 2 and "No site is called Elly" in result.stderr
     table.rename(columns={"longitude": "latitude", "latitude": "longitude"}).to_csv(corpus, index=False)
     result = CliRunner().invoke(main, command, catch_exceptions=False)
     assert result.exit_code == 2 and "swapped" in result.stderr
-    assert before == {path.name: path.read_bytes() for path in out.iterdir()}
+    assert before == {path.name: path.read_bytes() for path in out.iterdir() if path.is_file()}

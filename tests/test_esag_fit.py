@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import soundfile
+from breaks import resumes
 from scipy.special import softmax
 from scipy.stats import norm
 
@@ -49,6 +50,21 @@ def test_a_seed_repeats_and_held_out_rows_are_not_learnt(pair):
     held_out = bg.esag.cross_validate(fit, 2, progress=False)
     assert list(held_out["model"]) == ["ESAG+"]  # zeros rule out the Dirichlet
     assert fit.scores()["logS"].mean() < held_out["logS"][0] < np.log(np.pi / 2)
+
+
+@pytest.mark.xdist_group("esag pair")
+@pytest.mark.filterwarnings("ignore::bioacgp.errors.ConvergenceWarning")
+def test_a_stopped_fit_and_its_cross_validation_resume(pair, monkeypatch, tmp_path):
+    def run(at):
+        short = {"chains": 2, "warmup": 40, "draws": 20, "max_draws": 40, "progress": False, "checkpoint": at}
+        fit = bg.esag.fit(pair[1].table, ["a", "b"], priors="paper", **short)
+        return fit, bg.esag.cross_validate(fit, 2, progress=False, checkpoint=at)
+
+    (unbroken, scores), (resumed, again) = resumes(monkeypatch, run, tmp_path, 6)
+    assert resumed.posterior.identical(unbroken.posterior) and resumed.sample_stats.identical(
+        unbroken.sample_stats
+    )
+    pd.testing.assert_frame_equal(scores, again, check_exact=True)
 
 
 def test_sparse_fields_find_the_truth_and_a_short_run_says_that_it_is_short(tmp_path):

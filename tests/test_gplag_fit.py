@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from breaks import resumes
 
 import bioacgp as bg
 from bioacgp.gplag import fit, screen, simulate
@@ -140,7 +141,7 @@ def test_a_screen_goes_on_without_unusable_series(tmp_path):
     )
 
 
-def test_a_bayesian_fit_agrees_with_the_profile_and_is_saved_whole(tmp_path):
+def test_a_bayesian_fit_agrees_with_the_profile_and_is_saved_whole(tmp_path, monkeypatch):
     result = fit(TABLE, method="bayes", nulls=0, chains=2, warmup=150, draws=300, progress=False)
     lag, lower, upper = numbers(fit(TABLE, nulls=0))[0]
     np.testing.assert_allclose(numbers(result)[0], [lag, lower, upper], atol=(upper - lower) / 4)
@@ -151,7 +152,9 @@ def test_a_bayesian_fit_agrees_with_the_profile_and_is_saved_whole(tmp_path):
     pd.testing.assert_frame_equal(again.predict([3.3]), result.predict([3.3]))
     assert "posterior medians" in report(again)
     with pytest.warns(bg.ConvergenceWarning, match="has not converged"):
-        fit(TABLE, method="bayes", nulls=0, chains=2, warmup=20, draws=8, progress=False)
+        short = {"method": "bayes", "nulls": 0, "chains": 2, "warmup": 20, "draws": 8, "progress": False}
+        unbroken, resumed = resumes(monkeypatch, lambda at: fit(TABLE, checkpoint=at, **short), tmp_path, 4)
+    pd.testing.assert_frame_equal(unbroken.summary(), resumed.summary(), check_exact=True)
 
 
 @pytest.mark.parametrize("name", ["gplag-1", "gplag-screen-1"])

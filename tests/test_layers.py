@@ -28,9 +28,11 @@ LAYERS = [
         "native",
         "nuts",
         "plotting",
+        "checkpoints",
+        "packing",
     },
     {"io"},
-    {"errors", "settings", "lazy"},
+    {"errors", "settings", "lazy", "limits"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "_modidx.py"})

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
+from breaks import resumes
 
 import bioacgp as bg
 from bioacgp.diagnostics import ess
@@ -44,6 +45,37 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(truth, monkeypatch):
     assert not first.posterior.equals(quick(truth.calls, seed=1).posterior)
 
 
+def two_groups(calls):
+    arrays = [call.values + shift for call in calls.spectrograms for shift in (0, 200)]
+    return bg.Calls.from_arrays(arrays, ["z", "a"] * 7, frequencies=calls.frequencies)
+
+
+@pytest.mark.filterwarnings("ignore::bioacgp.errors.ConvergenceWarning")
+def test_a_stopped_fit_resumes(truth, monkeypatch, tmp_path):
+    def run(at):
+        return bg.shapes.fit(two_groups(truth.calls), checkpoint=at, **QUICK)
+
+    unbroken, resumed = resumes(monkeypatch, run, tmp_path)
+    xr.testing.assert_identical(unbroken.posterior, resumed.posterior)
+    xr.testing.assert_identical(unbroken.estimates, resumed.estimates)
+
+
+def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch, tmp_path):
+    calls, typical = two_groups(truth.calls), readout.typical_calls
+    whole = quick(calls)
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            readout, "typical_calls", lambda *a: typical(*a) * (np.nan if a[1].mu.mean() > 100 else 1)
+        )
+        with pytest.warns(bg.ConvergenceWarning, match="Group a could not be fitted.*not numbers"):
+            fit = quick(calls, checkpoint=tmp_path)
+        with pytest.raises(bg.FitError, match="No group could be fitted"):
+            bg.shapes.fit(calls.select(calls.table["group"] == "a"), **QUICK)
+    assert fit.groups == fit.calls.groups == ["z"] and list(fit.failed) == ["a"] and not fit.converged
+    xr.testing.assert_equal(fit.shape, whole.shape.sel(group=["z"]))
+    xr.testing.assert_identical(quick(calls, checkpoint=tmp_path).posterior, whole.posterior)
+
+
 def test_the_users_precision_is_left_alone(truth):
     assert jax.numpy.ones(1).dtype == np.float32
     assert quick(truth.calls).posterior["sigma2"].dtype == np.float64
@@ -59,9 +91,7 @@ def test_a_fit_comes_back_whole(truth, tmp_path):
 
 
 def test_calls_keep_their_rows_when_groups_are_interleaved(truth):
-    arrays = [call.values + shift for call in truth.calls.spectrograms for shift in (0, 200)]
-    calls = bg.Calls.from_arrays(arrays, ["z", "a"] * 7, frequencies=truth.calls.frequencies)
-    levels = quick(calls).posterior["mu"].mean(("chain", "draw")).values
+    levels = quick(two_groups(truth.calls)).posterior["mu"].mean(("chain", "draw")).values
     assert np.all(levels[1::2] > 150) and np.all(levels[::2] < 50)
 
 

@@ -11,6 +11,7 @@ from ..lazy import namespace
 # %% ../../nbs/ascr/package.ipynb #d2b8cefd
 _NAMES = {
     "DensityFit": "result",
+    "cost": "costs",
     "fit": "fitting",
     "plan": "planning",
     "read_survey": "reading",

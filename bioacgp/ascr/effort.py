@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from .model import Floats
 from ..errors import InputError
 from ..geo import Origin, middle, project
 from ..io.columns import PLACES, needed_column, numbers, places, split_unit, usual_column
+from ..io.degrees import like_degrees, whereabouts
 from ..io.detections import MIC, SURVEY, Table, mic_key
 from ..io.findings import Findings, listing
 from ..io.tables import cell_text, name_key, read_cells
@@ -72,6 +74,7 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
         own.problems.append(
             f"{name}: density needs at least 2 microphones that are on, and does better with 4 or more."
         )
+    own.problems += limits.MICS.faults(mics.groupby("survey").size().max() if len(mics) else 0, name)
     own.settle()
     origin = middle(xy) if degrees else None
     if origin:
@@ -81,6 +84,11 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
                 f"{name}: as degrees, the microphones span {width / 1000:,.0f} km. If they are metres, name "
                 "the columns x and y."
             )
+        found.notes.append(f"{name}: {whereabouts(xy)}")
+    elif like_degrees(xy) and np.ptp(xy, axis=0).max() < 3:
+        found.doubts.append(
+            f"{name}: x and y are taken for metres. If they are degrees, name them longitude and latitude."
+        )
     return mics, origin
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from .. import limits
 from .data import Region
 from .likelihood import FARTHEST
 from .model import Floats
@@ -23,7 +24,7 @@ from ..io.columns import PLACES, needed_column, numbers, places, split_unit
 from ..io.findings import Findings, listing
 from ..io.polygons import is_geojson, read_polygons
 from ..io.tables import MISSING, read_cells
-from ..io.values import readings
+from ..io.values import mostly_numbers
 
 # %% ../../nbs/ascr/masks.ipynb #1fbb3136
 SIDE = 1500
@@ -101,9 +102,10 @@ def _covariates(table: pd.DataFrame, names: Sequence[str], found: Findings) -> p
             found.problems.append(
                 f"{table.attrs['name']}: the covariate {column} is the same everywhere. Leave it out."
             )
-        elif np.mean([bool(readings(cell)) for cell in cells]) > 0.5:
+        elif mostly_numbers(cells):
             columns[column] = numbers(table, column, found)
         else:
+            limits.SLOPES.check(cells.nunique(), f"{table.attrs['name']}, column {column}")
             columns |= {
                 f"{column}={level}": (cells == level).to_numpy(float) for level in sorted(set(cells))[1:]
             }

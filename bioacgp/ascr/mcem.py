@@ -16,10 +16,11 @@ from scipy.special import log_ndtr
 from . import model as m
 from .climbing import climb, information
 from .data import distances, firsts, rows_at, sizes
-from .estep import Drawn, draw_places
+from .estep import Chains, Drawn, draw_places
 from .exact import Exact
 from .likelihood import Height, Objective, Problem, counted, ground, height
 from .model import Floats
+from ..checkpoints import NOWHERE, Checkpoint, position, wind
 
 # %% ../../nbs/ascr/mcem.ipynb #40e5a680
 def completed(
@@ -100,12 +101,19 @@ def run(
     precision: float = 0.05,
     draw_with: np.random.Generator | None = None,
     most: int = 60,
+    checkpoint: Checkpoint = NOWHERE,
 ) -> Run:
     """EM from `theta`, for at most `most` iterations. `precision` is the Monte Carlo error to reach, in
     standard errors. With a generator as `draw_with`, every step is the paper's, on drawn places and times.
     """
     path, sweeps = [theta], FEWEST_SWEEPS
-    for _ in range(most):
+    if isinstance(expect, Chains) and (saved := checkpoint.load()):
+        path, sweeps, expect.calls, later = saved
+        theta = path[-1]
+        wind(expect.rng, later)
+    for _ in range(len(path) - 1, most):
+        if isinstance(expect, Chains):
+            checkpoint.save((path, sweeps, expect.calls, position(expect.rng)))
         drawn = expect(problem, theta, sweeps)
         found = louis(problem, drawn, theta)
         variances, distance = np.diag(found.covariance), np.abs(found.step)

@@ -9,6 +9,7 @@ __all__ = ['MOST_CALLS', 'Simulation', 'simulate', 'plan']
 import warnings
 from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from .masks import read_mask
 from .model import HECTARE, LOSSES, Ints, Sound, reach
 from .simulation import draw
 from .survey import Survey
+from ..checkpoints import Failure, open_run
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from ..io.detections import Table
 from ..io.findings import Findings, listing
@@ -130,32 +132,42 @@ def simulate(
 
 # %% ../../nbs/ascr/planning.ipynb #4e8cfd75
 def plan(
-    mics: Table | ArrayLike, *, surveys: int = 30, seed: int = 0, progress: bool = True, **scenario: Any
+    mics: Table | ArrayLike,
+    *,
+    surveys: int = 30,
+    seed: int = 0,
+    progress: bool = True,
+    checkpoint: str | Path | None = None,
+    **scenario: Any,
 ) -> pd.DataFrame:
     """Simulate and fit a survey many times. `scenario` holds the arguments of `simulate`.
 
     Each row has a survey's detections, its call density with limits, the relative `error`, and whether
     that `covers` the truth. One that could not be fitted has no numbers, and says why under `problem`.
+    `checkpoint` is as for `fit`.
     """
-    rows, truth = [], scenario.get("call_density")
-    for number in tqdm(
-        np.random.SeedSequence(seed).generate_state(surveys),
-        unit="survey",
-        disable=None if progress else True,
-    ):
-        survey = simulate(mics, seed=int(number), **scenario).survey
+    seeds, truth = np.random.SeedSequence(seed).generate_state(surveys).tolist(), scenario.get("call_density")
+    first = simulate(mics, seed=seed, **scenario).survey
+    plain = {name: value for name, value in scenario.items() if isinstance(value, str | Real)}
+    saved = open_run(checkpoint, "plan", first.input_hash, plain | {"seed": seed, "surveys": surveys})
+
+    def one(number: int) -> dict[str, Any]:
+        survey = simulate(mics, seed=seeds[number], **scenario).survey
         row: dict[str, Any] = {"detections": len(survey.detections), "covers": False}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InputWarning)
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                found = fit(survey, loss=scenario.get("loss", "linear"), seed=int(number))
-            estimate, lower, upper = found.summary().iloc[0, 2:5]
-            row |= {"estimate": estimate, "lower": lower, "upper": upper, "error": estimate / truth - 1}
-            row |= {"covers": lower <= truth <= upper, "problem": found.warning or ""}
+                found = fit(survey, loss=scenario.get("loss", "linear"), seed=seeds[number])
         except InputError as error:
-            row["problem"] = str(error)
-        rows.append(row)
+            return row | {"problem": str(error)}
+        estimate, lower, upper = found.summary().iloc[0, 2:5]
+        row |= {"estimate": estimate, "lower": lower, "upper": upper, "error": estimate / truth - 1}
+        return row | {"covers": lower <= truth <= upper, "problem": found.warning or ""}
+
+    with tqdm(total=surveys, unit="survey", disable=None if progress else True) as bar:
+        made = saved.each(one, surveys, tick=lambda _: bar.update())
+    rows = [{"covers": False, "problem": own.reason} if isinstance(own, Failure) else own for own in made]
     return pd.DataFrame(
         rows, columns=["detections", "estimate", "lower", "upper", "error", "covers", "problem"]
     )

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from .data import spacing
 from .effort import read_effort, read_mics, read_off, read_rates
 from .graph import edges
@@ -174,7 +175,13 @@ def check(survey: Survey) -> None:
             "Every detection has the same signal strength, so it says nothing of distance. Choose another "
             "column."
         )
+    limits.DETECTIONS.check(len(heard))
     data = survey.data()
+    crossing = spacing(data)[1] / data.speed
+    times = [own.to_numpy() for _, own in heard.groupby("survey")["time"]]
+    limits.RIVALS.check(
+        sum(np.sum(np.searchsorted(t, t + crossing) - np.arange(len(t))) for t in times) / len(heard)
+    )
     pairs = len(edges(data, 0.05 * spacing(data)[1] / data.speed)) if data.live.sum(axis=1).max() > 1 else 0
     if "call" in heard:
         pairs = int(heard.duplicated(["survey", "call"]).sum())

@@ -19,6 +19,7 @@ from .data import Data, as_calls
 from .estep import Chains
 from .likelihood import Problem, counted, ground
 from .model import Floats, Ints, detection_probability, mean_signal
+from ..checkpoints import NOWHERE, Checkpoint
 
 # %% ../../nbs/ascr/solving.ipynb #bdf935ee
 def guess(problem: Problem, range_: float = 2.0, timing: float = 0.03) -> Floats:
@@ -99,17 +100,34 @@ class Solver:
         labels: Ints | None = None,
         paper: bool = False,
         precision: float = 0.05,
+        checkpoint: Checkpoint = NOWHERE,
     ) -> None:
         self.method, self.rng, self.labels, self.paper, self.precision = method, rng, labels, paper, precision
         self.curvature: Floats | None = None
         self.measured: dict[str, Floats] = {}  # where the curvature was last measured, by M-step
         self.chains: Chains | None = None
         self.too_dense = ""  # why the exact sum was given up, if it was
+        self.checkpoint, self.solved = checkpoint, 0
 
     def __call__(self, problem: Problem, theta: Floats | None = None, brief: bool = False) -> Solution:
         """Solve from `theta`, or from a guess. If `brief`, only the estimate need be right."""
+
+        def work(inner: Checkpoint) -> tuple:
+            found = self._solve(problem, theta, brief, inner)
+            chains = self.chains and (self.chains.codes, self.chains.calls)
+            return found[1:], chains, self.method, self.too_dense, self.curvature, self.measured
+
+        self.solved += 1
+        saved = self.checkpoint.part(self.solved).once(work, self.rng)
+        found, chains, self.method, self.too_dense, self.curvature, self.measured = saved
+        if chains:
+            self.chains = self.chains or Chains(np.random.default_rng(0), problem.data)
+            self.chains.rng, (self.chains.codes, self.chains.calls) = self.rng, chains
+        return Solution(problem, *found)
+
+    def _solve(self, problem: Problem, theta: Floats | None, brief: bool, inner: Checkpoint) -> Solution:
         if theta is None and self.method == "exact" and (part := pilot(problem.data)) is not None:
-            theta = self._scout(problem, part)
+            theta = self._scout(problem, part, inner.part("pilot"))
         if self.method == "exact":
             try:
                 return self._climb(problem, best_guess(problem) if theta is None else theta, brief)
@@ -119,11 +137,15 @@ class Solver:
         if self.method == "known":
             return self._climb(problem, theta, brief)
         self.chains = self.chains or Chains(self.rng, problem.data, self.labels)
-        paper = (self.rng, 600) if self.paper else ()
-        return self._ended(problem, mcem.run(problem, theta, self.chains, self.precision, *paper))
+        draw_with, most = (self.rng, 600) if self.paper else (None, 60)
+        return self._ended(
+            problem, mcem.run(problem, theta, self.chains, self.precision, draw_with, most, inner)
+        )
 
-    def _scout(self, problem: Problem, part: Data) -> Floats | None:
-        found = Solver("exact", self.rng)(replace(problem, data=part, min_mics=1, m_step="conditional"))
+    def _scout(self, problem: Problem, part: Data, checkpoint: Checkpoint) -> Floats | None:
+        found = Solver("exact", self.rng, checkpoint=checkpoint)(
+            replace(problem, data=part, min_mics=1, m_step="conditional")
+        )
         if not found.converged:
             return None
         self.curvature = inv(found.covariance) * len(problem.data.time) / len(part.time)

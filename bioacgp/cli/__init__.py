@@ -6,32 +6,72 @@
 __all__ = ['main', 'demo']
 
 # %% ../../nbs/cli/package.ipynb #769ae578
+import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 import bioacgp
-from . import compositions, density, dialects, leadlag, shapes, shares
+from . import checking, compositions, density, dialects, leadlag, shapes, shares
 from .common import say
-from ..errors import ConvergenceWarning, InputError, InputWarning
+from .stopping import STATUS, Stopping
+from ..errors import ConvergenceWarning, FitError, InputError, InputWarning
 
 # %% ../../nbs/cli/package.ipynb #7e6597e1
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"Note: {record.getMessage()}", err=True)
+
+
+@contextmanager
+def _speaking() -> Iterator[None]:
+    """Print what the package logs, and silence the warnings that the commands print themselves."""
+    log, handler = logging.getLogger("bioacgp"), _Notes()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+_RESUME = "Progress is saved: run the same command again to resume."
+
+
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        stopping = Stopping()
+        if not args and "args" not in options:  # the program is ours alone, and not a guest in another
+            stopping.watch()
+        return self.main(*args, obj=stopping, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
+        stopping = ctx.ensure_object(Stopping)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)
-                warnings.simplefilter("ignore", ConvergenceWarning)
+            with _speaking():
                 return super().invoke(ctx)
         except InputError as error:
             message, status = f"Error: {error}", 2
         except KeyboardInterrupt:
-            message, status = "\nStopped. No result was left half written.", 130
+            stopping.announce()
+            raise SystemExit(STATUS) from None
         except BrokenPipeError:
             raise  # click ends quietly when the reader of its output has gone
-        except OSError as error:
+        except (OSError, FitError) as error:
             message, status = f"Error: {error}", 1
+        except MemoryError:
+            message, status = (
+                "Error: there is not enough memory. Close other programs, or give less input.",
+                1,
+            )
         say(message, err=True)
         raise SystemExit(status)
 
@@ -39,7 +79,7 @@ class _Commands(click.Group):
 @click.group(
     commands=[
         shapes.shapes,
-        shapes.check,
+        checking.check,
         density.density,
         dialects.dialects,
         compositions.compositions,
@@ -51,11 +91,14 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(bioacgp.__version__, prog_name="bioacgp")
-def main() -> None:
+@click.pass_context
+def main(ctx: click.Context) -> None:
     """Gaussian-process statistics for animal sound and speech.
 
     To see it work, try: bioacgp demo --out demo
     """
+    resumes = ctx.invoked_subcommand not in ("check", "classify", "birdnet")
+    ctx.obj.advice = _RESUME if resumes else "No result was left half written."
 
 # %% ../../nbs/cli/package.ipynb #4527e7de
 class _Demos(click.Group):

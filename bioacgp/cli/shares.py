@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from .common import destination, every_job, names, say, tell
+from .common import command_line, destination, every_job, names, say, tell
 from ..errors import InputError
 
 # %% ../../nbs/cli/shares.ipynb #c6c870ca
@@ -21,9 +21,9 @@ _details = click.option("--details", metavar="TABLE", help="Covariates and place
 
 def _finish(shares: Any, folder: Path) -> None:
     tell(shares.attrs["notes"])
-    parts = ",".join(shares.attrs["parts"])
     say(f"Shares: {folder / 'shares.csv'}")
-    say(f'Next: bioacgp compositions {folder / "shares.csv"} --parts "{parts}" --covariates ... --out DIR')
+    words = "compositions", folder / "shares.csv", "--parts", shares.attrs["parts"], "--covariates", "..."
+    say(f"Next: {command_line(*words, '--out', 'DIR')}")
 
 
 @click.command(short_help="Learn call types from labelled clips, and write each recording's shares.")

@@ -12,6 +12,7 @@ from ..lazy import namespace
 _NAMES = {
     "d_covariance": "covariance",
     "DialectFit": "result",
+    "cost": "costs",
     "fit": "fitting",
     "read_tokens": "reading",
     "simulate": "simulation",

@@ -6,11 +6,13 @@
 __all__ = ['at', 'velocity', 'best_warp', 'align', 'to_aligned']
 
 # %% ../../nbs/dcov/alignment.ipynb #10bff84d
+from functools import partial
 from itertools import pairwise
 from math import gcd
 
 import numpy as np
 
+from ..checkpoints import NOWHERE, Checkpoint
 from .covariance import Floats, Ints
 from ..native import native
 
@@ -76,13 +78,17 @@ def best_warp(template: Floats, q: Floats) -> Floats:
     return _best_path(np.outer(template, q) + 1e-6 * (np.mean(q**2) + 1e-9), *_STEPS)
 
 # %% ../../nbs/dcov/alignment.ipynb #0756185a
-def align(curves: Floats, rounds: int = 20) -> Floats:
+def _round(template: Floats, qs: Floats, _: Checkpoint) -> Floats:
+    return np.array([best_warp(template, q) for q in qs])
+
+
+def align(curves: Floats, rounds: int = 20, checkpoint: Checkpoint = NOWHERE) -> Floats:
     """Warps (token, time) for curves (token, time): `at(curve, warp)` is the aligned curve."""
     qs, even, cost = velocity(curves), np.linspace(0, 1, curves.shape[1]), np.inf
     template = qs[np.argmin(np.sum((qs - qs.mean(axis=0)) ** 2, axis=1))]
     sums = np.cumsum(np.pad(qs, ((0, 0), (1, 0))), axis=1)
-    for _ in range(rounds):
-        warps = np.array([best_warp(template, q) for q in qs])
+    for number in range(rounds):
+        warps = checkpoint.part(number).once(partial(_round, template, qs))
         moved = np.diff(list(map(at, sums, warps))) / np.sqrt(np.diff(warps) / even[1])
         template = moved.mean(axis=0)
         before, cost = cost, np.mean(qs**2) - np.mean(template**2)

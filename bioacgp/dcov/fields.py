@@ -15,6 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans, vq
 
+from ..checkpoints import NOWHERE, Checkpoint
 from .covariance import Floats, Ints, root
 from .regions import Region
 from .sites import Sample, site_covariances, site_means, word_means
@@ -137,7 +138,20 @@ def euclidean_gaps(sample: Sample, bandwidth: Bandwidth, anchor: Floats, places:
     return np.sqrt(np.array(squares) / len(here))
 
 
-def z_scores(corpus: Corpus, field: str, bandwidths: dict[str, Bandwidth], deals: Ints, at: Floats) -> Floats:
+def _null_sample(corpus: Corpus, field: str, values: Floats, deal: Ints) -> Sample:
+    with np.errstate(divide="ignore", invalid="ignore"):  # the paper's weight of equal tokens is infinite
+        sample = corpus.summarise(field, values[deal[0]], deal[1].astype(np.int64))
+    return sample._replace(weights=np.where(np.isfinite(sample.weights), sample.weights, 0))
+
+
+def z_scores(
+    corpus: Corpus,
+    field: str,
+    bandwidths: dict[str, Bandwidth],
+    deals: Ints,
+    at: Floats,
+    checkpoint: Checkpoint = NOWHERE,
+) -> Floats:
     """`gaps` from the places `at` to the map's points, in standard deviations above those of null corpora."""
     values, anchors, bandwidth = corpus.centred, corpus.distances(at), bandwidths[field]
     if field == "covariance":  # or else differences in the mean would become variation within the null sites
@@ -145,14 +159,13 @@ def z_scores(corpus: Corpus, field: str, bandwidths: dict[str, Bandwidth], deals
         fitted = np.tensordot(weights(corpus.between, means, bandwidths["mean"]), means.values, 1)
         values = values - fitted[corpus.sites]
     real = gaps(corpus.samples[field], bandwidth, anchors, corpus.reach)
-    n, first, second = np.zeros((3, *real.shape))
-    for tokens, sites in deals:
-        with np.errstate(divide="ignore", invalid="ignore"):  # the paper's weight of equal tokens is infinite
-            sample = corpus.summarise(field, values[tokens], sites.astype(np.int64))
-        sample = sample._replace(weights=np.where(np.isfinite(sample.weights), sample.weights, 0))
+
+    def add(number: int, sums: Floats) -> tuple[Floats, None]:
+        sample = _null_sample(corpus, field, values, deals[number])
         excess = gaps(sample, bandwidth, anchors, corpus.reach) - real
-        n += np.isfinite(excess)
-        first, second = first + np.nan_to_num(excess), second + np.nan_to_num(excess) ** 2
+        return sums + [np.isfinite(excess), np.nan_to_num(excess), np.nan_to_num(excess) ** 2], None
+
+    n, first, second = checkpoint.steps(add, np.zeros((3, *real.shape)), len(deals), lambda: None)[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = np.sqrt(np.maximum(second - first**2 / n, 0) / (n - 1))
         return np.where(sd < 1e-6 * np.nanmax(sd), 0, -first / n / sd)  # at the anchor, all distances are 0

@@ -9,6 +9,7 @@ __all__ = ['LABELS', 'labels']
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..errors import InputError
 from ..geo import middle, project
 from ..io.columns import PLACES, needed_column, places, usual_column
@@ -38,24 +39,13 @@ def labels(cells: pd.DataFrame, found: Findings) -> pd.DataFrame:
             found.problems.append(f"{name}, row {listing(table['row'][blank], 10)}: the {column} is empty.")
         elif column:
             found.notes.append(f"The {role} is in the column {column}.")
-        _doubt_spellings(table[role], role, found)
+        found.doubt_spellings(table[role], f"{role}s")
     unnamed = [f"{x:.8g}, {y:.8g}" for x, y in degrees]
     table["site"] = table["site"].where(table["site"] != "", unnamed)
     if not found.problems:
         _settle_sites(table, name, found)
         _settle_speakers(table, found)
     return table[["row", "site", "longitude", "latitude", "word", "speaker"]]
-
-
-def _doubt_spellings(names: pd.Series, role: str, found: Findings) -> None:
-    """Point out names that may be one. They are not joined, since `a` and `A` can be two song types."""
-    names = names.drop_duplicates()
-    keys = names.str.normalize("NFKC").str.casefold().str.replace(r"[\s.,]", "", regex=True)
-    if alike := [" and ".join(same) for _, same in names.groupby(keys) if len(same) > 1]:
-        found.doubts.append(
-            f"These {role}s differ only in letter case, spaces or stops, and are kept apart: "
-            f"{listing(alike)}."
-        )
 
 
 def _settle_speakers(table: pd.DataFrame, found: Findings) -> None:
@@ -76,8 +66,9 @@ def _settle_sites(table: pd.DataFrame, name: str, found: Findings) -> None:
     degrees = table[["longitude", "latitude"]].to_numpy(copy=True)
     km, moved = project(degrees, middle(degrees)) / 1000, []
     limit = 0.1 * np.hypot(*np.ptp(km, axis=0))
-    for site, rows in table.groupby("site").indices.items():
-        if (span := np.hypot(*np.ptp(km[rows], axis=0))) > limit and table["site"].nunique() > 1:
+    limits.SITES.check(len(sites := table.groupby("site").indices), name)
+    for site, rows in sites.items():
+        if (span := np.hypot(*np.ptp(km[rows], axis=0))) > limit and len(sites) > 1:
             odd = np.hypot(*(km[rows] - np.median(km[rows], axis=0)).T) > span / 3
             found.problems.append(
                 f"{name}, row {listing(table['row'].iloc[rows[odd]], 10)}: the rows of site {site} lie "

@@ -24,7 +24,7 @@ def permutation_test(rng: np.random.Generator, distances: Floats, sample: Sample
         width = widths(apart, sample.counts[used], Bandwidth("locations", 0.7, int(k)))
         kernels.append(np.exp(-((apart / np.maximum(width, 1e-9)[:, None]) ** 2) / 2).ravel())
     cosines, stack = z @ z.T, np.array(kernels)
-    orders = [np.arange(size), *(rng.permutation(size) for _ in range(shuffles))]
+    orders = (rng.permutation(size) if number else np.arange(size) for number in range(shuffles + 1))
     scores = np.array([stack @ cosines[order][:, order].ravel() for order in orders])
     largest = np.max((scores - scores.mean(axis=0)) / (scores.std(axis=0) + 1e-9), axis=1)
     return float(np.mean(largest >= largest[0] - 1e-6))

@@ -8,12 +8,14 @@ __all__ = ['SPEECH', 'LONGEST', 'STEPS', 'Clip', 'inspect', 'choose_frames', 're
 # %% ../../nbs/dcov/preparing.ipynb #73a04b7d
 from collections.abc import Mapping
 from fractions import Fraction
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.signal import resample_poly
 
+from ..checkpoints import open_run
 from . import alignment
 from .alignment import at
 from .cepstra import Frames, mfcc
@@ -21,9 +23,9 @@ from .covariance import Floats
 from .screening import amplitude
 from .tokens import Voices
 from ..errors import InputError
-from ..io.audio import Recording, is_clipped, open_recording, read_samples
+from ..io.audio import Recording, is_clipped, read_samples
 from ..io.findings import Findings
-from ..io.selections import Selection
+from ..io.stretches import Stretch, sound_of
 
 # %% ../../nbs/dcov/preparing.ipynb #6ea78ded
 SPEECH = 8000  # Hz
@@ -48,28 +50,13 @@ class Clip(NamedTuple):
         return resample_poly(sound, *Fraction(rate, self.recording.rate).as_integer_ratio(), padtype="mean")
 
 
-def inspect(row: Selection) -> Clip:
-    """The clip that a row describes. The `InputError` for one that is of no use says why."""
-    if row.fault or row.path is None:
-        raise InputError(row.fault or "its recording was not found.")
-    recording, channel = open_recording(row.path), row.channel or 1
-    end = recording.duration if row.end is None else row.end
-    if end > recording.duration + 0.01 or (row.end is None and recording.cut_off):
-        raise InputError(
-            f"the recording ends too soon, at {recording.duration:g} s. Check the times and the file."
-        )
-    if channel > recording.channels:
-        raise InputError(f"the recording has no channel {channel}.")
-    end = min(end, recording.duration)
-    if (end - row.start) * recording.rate < 64 or end - row.start > LONGEST:
-        raise InputError(f"it lasts {end - row.start:g} s. Give the start and end of one word, in seconds.")
-    sound = read_samples(recording, row.start, end, channel)
-    if not np.ptp(sound):
-        raise InputError("it is silent. Check the times and the channel.")
+def inspect(stretch: Stretch) -> Clip:
+    """The clip of a marked token. The `InputError` for one that is of no use says why."""
+    sound, recording = sound_of(stretch, 64, LONGEST), stretch.recording
     power = np.abs(np.fft.rfft(sound - sound.mean())) ** 2
     treble = power[np.fft.rfftfreq(len(sound), 1 / recording.rate) > SPEECH].sum() / power.sum()
     facts = np.abs(sound - sound.mean()).max(), amplitude(sound, recording.rate), treble, is_clipped(sound)
-    return Clip(recording, row.start, end, channel, *facts)
+    return Clip(recording, stretch.start, stretch.end, stretch.channel, *facts)
 
 # %% ../../nbs/dcov/preparing.ipynb #7e090614
 def choose_frames(clips: list[Clip], fmax: float | None, found: Findings) -> Frames:
@@ -94,13 +81,18 @@ STEPS = 60  # the fewest times at which curves are aligned
 
 
 def register(
-    curves: list[Floats], words: pd.Series, align: bool, steps: int = STEPS
+    curves: list[Floats],
+    words: pd.Series,
+    align: bool,
+    steps: int = STEPS,
+    checkpoint: str | Path | None = None,
 ) -> tuple[Floats, Floats]:
     """The first coefficient of each curve (time, coefficient) less its mean, and its warp: (token, step)."""
     even = np.linspace(0, 1, steps)
     loudness, warps = np.array([at(curve[:, 0], even) for curve in curves]), np.tile(even, (len(curves), 1))
+    saved = open_run(checkpoint if align else None, "alignment", (loudness, list(words)), {})
     for rows in words.groupby(words.to_numpy()).indices.values() if align else ():
-        warps[rows] = alignment.align(loudness[rows])
+        warps[rows] = alignment.align(loudness[rows], checkpoint=saved.part(rows))
     return loudness - loudness.mean(axis=1, keepdims=True), warps
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from shapely.affinity import translate
 
 from .covariance import Floats
 from .paths import Paths
@@ -105,7 +106,16 @@ def read_region(source: Any, found: Findings) -> Region:
     vertices = shapely.get_coordinates(shapes)
     if (np.abs(vertices) > [360, 90]).any():
         raise InputError(f"{name}: its coordinates are not longitude and latitude. Export it as WGS 84.")
-    origin = middle(vertices)
+    origin, parts = middle(vertices), shapely.get_parts(shapely.union_all(shapes))
+    if any(
+        180 < abs(np.diff(shapely.get_coordinates(getattr(part, "exterior", part))[:, 0])).max() < 360
+        for part in parts
+    ):
+        found.doubts.append(
+            f"{name}: an edge runs over half way round the world. Cut a polygon in two at the date line."
+        )
+    # Parts that were cut at the date line are moved to meet again.
+    shapes = [translate(part, 360 * round((origin[0] - part.centroid.x) / 360)) for part in parts]
     # An edge is straight in degrees, and so curved on the flat map.
     whole = shapely.transform(shapely.union_all(shapes).segmentize(1), lambda at: project(at, origin) / 1000)
     land = whole = whole.buffer(0)

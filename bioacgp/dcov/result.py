@@ -20,6 +20,7 @@ import xarray as xr
 
 import bioacgp
 from .. import results
+from ..checkpoints import NOWHERE, Checkpoint
 from . import sounds
 from .covariance import Floats, Ints
 from .fields import FIELDS, Corpus, euclidean_gaps, gaps, z_scores
@@ -188,10 +189,10 @@ class DialectFit:
         found = measure(sample, self.bandwidths[field], self.corpus.distances(at), self.corpus.reach)
         return self._anchored(found.reshape(1, -1), at)[0]
 
-    def _z(self, at: Floats, field: str) -> xr.DataArray:
+    def _z(self, at: Floats, field: str, checkpoint: Checkpoint = NOWHERE) -> xr.DataArray:
         if not len(self.deals):
             raise InputError("A z map needs null corpora. Fit again with `nulls=100`.")
-        return self._anchored(z_scores(self.corpus, field, self.bandwidths, self.deals, at), at)
+        return self._anchored(z_scores(self.corpus, field, self.bandwidths, self.deals, at, checkpoint), at)
 
     def z_map(self, place: Place, field: str = "covariance") -> xr.DataArray:
         """`distance_map` in standard deviations above that of corpora with no pattern."""
@@ -203,7 +204,10 @@ class DialectFit:
             return self._z(np.concatenate([self._locate(place, field) for place in places]), field)
         if field == "covariance" and self.atlas is not None:
             return self.atlas.copy()
-        return self._z(self.corpus.spread(12, self._sample(field).weights > 0), field)
+        return self._spread(field)
+
+    def _spread(self, field: str, checkpoint: Checkpoint = NOWHERE) -> xr.DataArray:
+        return self._z(self.corpus.spread(12, self._sample(field).weights > 0), field, checkpoint)
 
     def _sounds(self, places: Floats, word: str | None) -> list[Sound]:
         if self.tokens.voices is None:

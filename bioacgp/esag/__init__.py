@@ -14,6 +14,7 @@ _NAMES = {
     "CompositionFit": "result",
     "cross_validate": "validation",
     "expected_shares": "distribution",
+    "cost": "costs",
     "fit": "fitting",
     "log_constant": "distribution",
     "logpdf": "distribution",

@@ -24,8 +24,9 @@ from .network import Weights, learn, probabilities
 from ..io.collection import is_positive
 from ..io.findings import Findings, count, listing
 from ..io.joining import join
-from ..io.mels import Clip, View, find_clips, images_of
+from ..io.mels import View, find_clips, images_of
 from ..io.sources import Source
+from ..io.stretches import Stretch
 
 # %% ../../nbs/esag/classifier.ipynb #4e3e1fdd
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +122,7 @@ class Classifier:
 _RESERVED = ("file", "start", "end", "sounds")
 
 # %% ../../nbs/esag/classifier.ipynb #4b703a56
-def _held_out(clips: list[Clip], rng: np.random.Generator, found: Findings) -> NDArray[np.bool_]:
+def _held_out(clips: list[Stretch], rng: np.random.Generator, found: Findings) -> NDArray[np.bool_]:
     """About a fifth of the clips, by whole recordings, leaving at least half of each class to learn from."""
     labels, paths = np.array([clip.label for clip in clips]), [str(clip.recording.path) for clip in clips]
     totals = Counter(labels)

@@ -15,16 +15,13 @@ from matplotlib.colors import Normalize
 from scipy.spatial import KDTree
 
 from ..errors import InputError
+from .data import with_values
 from .reading import Table, read_new
 from .result import CompositionFit
 from ..io.findings import listing
-from ..plotting import INK, LINES, axes
+from ..plotting import INK, LINES, as_text, axes
 
 # %% ../../nbs/esag/plots.ipynb #40701c99
-def _text(name: object) -> str:
-    return str(name).replace("$", r"\$")
-
-
 def _place(fit: CompositionFit, part: str) -> int:
     if part not in fit.design.parts:
         raise InputError(f"The fit has no part '{part}'. Its parts are {listing(fit.design.parts)}.")
@@ -36,7 +33,7 @@ def _style(number: int) -> dict[str, Any]:
 
 
 def _legend(ax: Axes, handles: list[Any], fit: CompositionFit) -> None:
-    ax.legend(handles, map(_text, fit.design.parts), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    ax.legend(handles, map(as_text, fit.design.parts), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
@@ -54,7 +51,7 @@ def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
         [end if isinstance(end, str) else f"{end:.3g}" for end in pair]
         for pair in rows[["from", "to"]].values
     ]
-    names = [_text(f"{name}\n{first} to {last}") for name, (first, last) in zip(rows["covariate"], ends)]
+    names = [as_text(f"{name}\n{first} to {last}") for name, (first, last) in zip(rows["covariate"], ends)]
     ax.axvline(0, color=INK, lw=0.7)
     ax.set_yticks(range(len(rows)), names)
     ax.set(
@@ -75,14 +72,14 @@ def plot_effect(fit: CompositionFit, covariate: str, ax: Axes | None = None) -> 
             at = np.arange(len(rows)) + 0.5 * ((number + 0.5) / len(fit.design.parts) - 0.5)
             ax.vlines(at, rows["lower"], rows["upper"], style["color"])
             handles += ax.plot(at, rows["estimate"], ls="", **style)
-            ax.set_xticks(range(len(rows)), map(_text, rows["value"]), rotation=40 * (len(rows) > 4))
+            ax.set_xticks(range(len(rows)), map(as_text, rows["value"]), rotation=40 * (len(rows) > 4))
         else:
             ax.fill_between(
                 rows["value"], rows["lower"], rows["upper"], color=style["color"], alpha=0.2, lw=0
             )
             handles += ax.plot(rows["value"], rows["estimate"], **style)
             ax.plot(fit.table[covariate], np.zeros(len(fit.table)), "|", color=INK, alpha=0.3)
-    ax.set(xlabel=_text(covariate), ylabel="Expected share", ylim=(0, None))
+    ax.set(xlabel=as_text(covariate), ylabel="Expected share", ylim=(0, None))
     _legend(ax, handles, fit)
     return ax
 
@@ -102,7 +99,7 @@ def surface(fit: CompositionFit, grid: Table | None = None, draws: int = 100) ->
         near = KDTree(sites / span).query(points / span)[0] < 0.2
         near &= (np.abs(points) <= [360, 90]).all(axis=1) | (not design.degrees)
         typical = {term.name: term.typical for term in design.covariates if term.name not in design.coords}
-        grid = pd.DataFrame(points[near], columns=design.coords).assign(**typical)
+        grid = with_values(pd.DataFrame(points[near], columns=design.coords), typical)
     rows = read_new(grid, design, fit.table)[0].reset_index(drop=True)
     return rows.join(fit.predict_clean(rows, draws=draws))
 
@@ -136,8 +133,8 @@ def plot_map(
     ax.scatter(along, sites[north], s=min(12, 1500 / len(sites)), c="white", ec=INK, lw=0.4)
     ax.figure.colorbar(drawn, ax=ax, label="Interval width" if width else "Expected share", shrink=0.8)
     aspect = 1 / np.cos(np.radians(sites[north].mean())) if design.degrees else 1
-    names = ("Longitude (°)", "Latitude (°)") if design.degrees else (_text(east), _text(north))
-    ax.set(xlabel=names[0], ylabel=names[1], title=_text(part), aspect=aspect)
+    names = ("Longitude (°)", "Latitude (°)") if design.degrees else (as_text(east), as_text(north))
+    ax.set(xlabel=names[0], ylabel=names[1], title=as_text(part), aspect=aspect)
     return ax
 
 # %% ../../nbs/esag/plots.ipynb #e874ce64
@@ -168,7 +165,9 @@ def plot_ternary(
     dots = three / three.sum(axis=1, keepdims=True) @ corners
     ax.plot(*dots.T, "o", ms=4 if len(dots) < 400 else 1.5, mew=0, alpha=0.7, color=LINES[simulated])
     for corner, name in zip(corners, [*(names[k] for k in chosen), "the rest"]):
-        ax.text(corner[0], corner[1] + (0.05 if corner[1] else -0.06), _text(name), ha="center", va="center")
+        ax.text(
+            corner[0], corner[1] + (0.05 if corner[1] else -0.06), as_text(name), ha="center", va="center"
+        )
     ax.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.1, 1), title="Simulated" if simulated else "Observed")
     ax.set_axis_off()
     return ax
@@ -181,6 +180,6 @@ def plot_check(fit: CompositionFit, part: str, ax: Axes | None = None) -> Axes:
     band = np.quantile(np.sort(fit.replicates[..., j], axis=1), [0.025, 0.975], axis=0)
     ax.fill_betweenx(ranks, *band, color=LINES[1], alpha=0.4, lw=0, label="Simulated")
     ax.plot(np.sort(fit.design.shares(fit.table)[:, j]), ranks, color=LINES[0], label="Observed")
-    ax.set(xlabel=f"Share of {_text(part)}", ylabel="Share of rows below")
+    ax.set(xlabel=f"Share of {as_text(part)}", ylabel="Share of rows below")
     ax.legend(frameon=False, loc="lower right", fontsize="small")
     return ax

@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .. import geo
+from .. import geo, limits
 from ..errors import InputError
-from .data import Design, Term, columns, labels
+from .data import Design, Term, columns, labels, with_values
 from ..io.columns import PLACES, needed_column, numbers, split_unit
+from ..io.degrees import like_degrees, not_degrees, whereabouts
 from ..io.findings import Findings, count, listing
 from ..io.tables import MISSING, cell_text, find_column, name_key, read_cells
-from ..io.values import readings
+from ..io.values import mostly_numbers
 
 # %% ../../nbs/esag/reading.ipynb #849b504b
 Table: TypeAlias = str | Path | pd.DataFrame
@@ -50,19 +51,24 @@ def _blank(cells: pd.Series, numeric: bool) -> pd.Series:
 
 
 def _is_numeric(cells: pd.Series) -> bool:
-    present = cells[~_blank(cells, True)]
-    return 2 * sum(bool(readings(cell)) for cell in present) >= len(present)
+    return mostly_numbers(cells[~_blank(cells, True)])
 
 
-def _values(cells: pd.DataFrame, numeric: dict[str, bool], skip_bad: bool, found: Findings) -> pd.DataFrame:
+def _values(
+    cells: pd.DataFrame, numeric: dict[str, bool], design: Design, skip_bad: bool, found: Findings
+) -> pd.DataFrame:
     """These columns as numbers or text. A missing value is NaN."""
-    values = {}
+    values, compass = {}, dict(zip(design.coords, ("EW", "NS"))) if design.degrees else {}
     for column, is_number in numeric.items():
         blank = _blank(cells[column], is_number).to_numpy()
         values[column] = np.full(len(cells), np.nan, float if is_number else object)
         present = cells[~blank]
-        values[column][~blank] = numbers(present, column, found) if is_number else present[column]
-        _refuse(cells, blank, f"{column} is missing", skip_bad, found)
+        values[column][~blank] = (
+            numbers(present, column, found, compass=compass.get(column, "")) if is_number else present[column]
+        )
+        marks = set() if is_number else set(cells[column][blank]) - {""}
+        level = f" (if {listing(sorted(marks))} is a real level, rename it)" * bool(marks)
+        _refuse(cells, blank, f"{column} is missing{level}", skip_bad, found)
     return pd.DataFrame(values, cells.index)
 
 
@@ -82,7 +88,7 @@ def _clean(
     cells: pd.DataFrame, numeric: dict[str, bool], design: Design, skip_bad: bool, found: Findings
 ) -> pd.DataFrame:
     """The usable rows. Faults that concern a single row are raised together."""
-    table, name = _values(cells, numeric, skip_bad, found), cells.attrs["name"]
+    table, name = _values(cells, numeric, design, skip_bad, found), cells.attrs["name"]
     parts, empty = [part for part in design.parts if part in table], np.zeros(len(table), bool)
     for part in parts:
         if (negative := table[part].to_numpy() < 0).any():
@@ -91,12 +97,8 @@ def _clean(
     if parts:
         empty = (table[parts] == 0).all(axis=1).to_numpy()
         _refuse(cells, empty, "every part is zero, so the row is empty", skip_bad, found)
-    if design.degrees and (beyond := (table[list(design.coords)].abs() > [360, 90]).any(axis=1)).any():
-        found.problems.append(
-            f"{name}, row {listing(table.index[beyond], 10)}: {' and '.join(design.coords)} are not a "
-            "longitude and a latitude. If they are swapped, swap "
-            "them back. If not degrees, name them x and y."
-        )
+    if design.degrees:
+        found.problems += not_degrees(table[list(design.coords)].to_numpy(), table.index, name)
     found.settle()
     if not len(table := table[~empty].dropna() if numeric else table):
         raise InputError([f"{name}: there is no row to use.", *found.doubts])
@@ -116,8 +118,7 @@ def _term(values: pd.Series, order: list[str], name: str, found: Findings) -> Te
             f"{name}: {column} is text with {len(levels)} different values ({listing(levels, 3)}), too many "
             "to give each an effect. Merge some, or make it a number."
         )
-    elif len(set(map(str.casefold, levels))) < len(levels):
-        found.doubts.append(f"Some levels of {column} differ only in letter case: {listing(levels)}.")
+    found.doubt_spellings(levels, f"levels of {column}")
     return Term(column, values.mode().iloc[0], levels=tuple(levels))
 
 
@@ -198,6 +199,8 @@ def read_shares(
     keys = {name_key(name) for names in asked for name in names}
     cells = read_cells(source, found, lambda header: name_key(header) in keys)
     name = cells.attrs["name"]
+    limits.ROWS.check(len(cells), name)
+    limits.SLOPES.check(len(asked[1] + asked[2]), name)
     if not 2 <= len(asked[0]) <= MOST_PARTS:
         found.problems.append(
             f"`parts` must list 2 to {MOST_PARTS} columns, not "
@@ -208,6 +211,9 @@ def read_shares(
     used = [*parts, *covariates, *uncertainty]
     if twice := {column for group in (used, parts + coords) for column in group if group.count(column) > 1}:
         found.problems.append(f"{listing(sorted(twice))} is named twice. Give each column one role.")
+    reserved = {"intercept", *(part + end for part in parts for end in ("_lower", "_upper"))}
+    if taken := reserved & {*used, *coords}:
+        found.problems.append(f"The results use the name {listing(sorted(taken))}. Rename that column.")
     if stray := set(categorical) - ({*covariates, *uncertainty} - set(coords)):
         found.problems.append(f"{listing(sorted(stray))} is called categorical, and is not a covariate.")
     pair, degrees = _coordinates(coords, found)
@@ -238,6 +244,8 @@ def read_shares(
         for group in (covariates, uncertainty)
     )
     chosen = _baseline(baseline, table, design, found)
+    if not found.problems:
+        limits.SLOPES.check(len(labels(x + z)), name)
     if len(table) < (least := len(labels(x + z)) + 5):
         found.problems.append(f"{name}: it has {count(len(table), 'row')}, and this model needs {least}.")
     elif all(table[term.name].nunique() > 1 and len(term.levels) <= MOST_LEVELS for term in x + z):
@@ -246,7 +254,16 @@ def read_shares(
     if pair and (sites := len(table[list(pair)].drop_duplicates())) < 3:
         found.problems.append(f"{name}: the rows lie at {count(sites, 'place')}, and a map needs at least 3.")
     found.settle()
-    origin = geo.middle(table[list(pair)].to_numpy()) if degrees else None
+    places = table[list(pair)].to_numpy()
+    origin = geo.middle(places) if degrees else None
+    if degrees:
+        found.notes.append(whereabouts(places))
+    elif pair and like_degrees(places):
+        found.doubts.append(
+            f"{' and '.join(pair)} look like degrees, but are taken for a flat grid, which distorts "
+            "distances. "
+            "To have them projected, name the columns longitude and latitude."
+        )
     return table, design._replace(baseline=chosen, covariates=x, uncertainty=z, origin=origin), found.tell()
 
 # %% ../../nbs/esag/reading.ipynb #e7e285bf
@@ -292,7 +309,7 @@ def read_new(
     named = _find(cells, numeric, found)
     found.settle()
     table = _clean(cells[named].set_axis(list(numeric), axis=1), numeric, design, skip_bad, found)
-    table = table.assign(**absent)
+    table = with_values(table, absent)
     _doubt_reach(table, fitted, design, cells.attrs["name"], found)
     found.settle()
     return table, found.tell()

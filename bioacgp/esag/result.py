@@ -20,7 +20,7 @@ import bioacgp
 from .. import results
 from ..errors import InputError
 from . import checks
-from .data import Design, labels
+from .data import Design, labels, with_values
 from .distribution import Floats
 from .prediction import Predictor, thinned
 from .priors import Priors
@@ -115,7 +115,7 @@ class CompositionFit(results.Warns):
         eta, curves = predictor.spatial(rows), {}
         for term in self.design.covariates:
             values = list(term.levels or np.linspace(term.low, term.high, 5))
-            each = (predictor.linear(rows.assign(**{term.name: value})) + eta for value in values)
+            each = (predictor.linear(with_values(rows, {term.name: value})) + eta for value in values)
             means = [predictor.expected(h, POINTS).mean(axis=1) for h in each]
             curves[term.name] = values, np.stack(means, axis=1)
         return curves
@@ -184,6 +184,14 @@ class CompositionFit(results.Warns):
         arrays = design.shares(table), design.x(table), design.z(table), table[list(design.coords)]
         return results.fingerprint(arrays, [*design.parts, *labels(design.covariates + design.uncertainty)])
 
+    @property
+    def _kept_stats(self) -> xr.Dataset:
+        """The statistics of the steps that were kept as draws, laid out as ArviZ wants them."""
+        stats, draws = self.sample_stats, self.posterior.sizes["draw"]
+        kept = stats["kept"] if "kept" in stats else np.arange(draws) * stats.sizes["step"] // draws
+        stats = stats.isel(step=np.asarray(kept)).drop_vars("kept", errors="ignore").rename(step="draw")
+        return stats.assign_coords(chain=self.posterior["chain"], draw=self.posterior["draw"])
+
     def to_arviz(self) -> Any:
         """The draws in ArviZ's container. It has CC' in place of C and w, which are not identified."""
         draws = self.posterior.drop_vars(["C", "w"], errors="ignore")
@@ -191,14 +199,15 @@ class CompositionFit(results.Warns):
             draws["CC"] = xr.dot(
                 self.posterior["C"], self.posterior["C"].rename(part="other_part"), dim="field"
             )
-        groups = {"posterior": draws, "sample_stats": self.sample_stats.rename(step="draw")}
+        groups = {"posterior": draws, "sample_stats": self._kept_stats}
         return results.inference_data(groups)
 
     def save(self, path: str | Path) -> None:
         """Write the whole fit, table included, as one netCDF file for `bioacgp.load`."""
         parts = {
             "posterior": self.posterior,
-            "sample_stats": self.sample_stats,
+            "sample_stats": self._kept_stats,
+            "steps": self.sample_stats,
             "table": results.pack_table(self.table, "row"),
             "rows": results.pack_table(self.table.index.to_frame(index=False), "position"),
         }
@@ -212,7 +221,14 @@ class CompositionFit(results.Warns):
         rows, design = results.unpack_table(parts["rows"]), Design.restore(settings.pop("design"))
         index = rows.set_index(list(rows)).index.set_names(settings.pop("index"))
         table = results.unpack_table(parts["table"]).set_axis(index)
-        return cls(table, design, parts["posterior"], parts["sample_stats"], settings, saved.version)
+        return cls(
+            table,
+            design,
+            parts["posterior"],
+            parts.get("steps", parts["sample_stats"]),
+            settings,
+            saved.version,
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the covariates' effects on the shares; with no covariates, the shares themselves."""

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import combinations_with_replacement, compress
-from numbers import Integral
 from typing import Any
 
 import jax
@@ -22,7 +21,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from .. import diagnostics, nuts, parallel, results
+from .. import diagnostics, limits, nuts, parallel, results
+from ..checkpoints import NOWHERE, Checkpoint
 from .data import Design, labels
 from .distribution import Floats
 from .model import Data, Position, functions, shapes
@@ -48,15 +48,10 @@ class Plan:
     def problems(self) -> list[str]:
         """Everything that is wrong with the plan."""
         least = {"seed": 0, "chains": 1, "draws": 8, "warmup": 20, "max_draws": 8, "ess": 0}
-        found = [
-            f"`{name}` must be a whole number, at least {bound}, not {getattr(self, name)!r}."
-            for name, bound in (least | ({} if self.neighbours is None else {"neighbours": 1})).items()
-            if not isinstance(getattr(self, name), Integral) or getattr(self, name) < bound
-        ]
+        least |= {} if self.neighbours is None else {"neighbours": 1}
+        found = limits.whole(vars(self), least, limits.MOST | {"neighbours": 50})
         if not found and self.max_draws < self.draws:
             found.append(f"`max_draws` ({self.max_draws}) must be at least `draws` ({self.draws}).")
-        if not found and (self.neighbours or 0) > 50:
-            found.append("`neighbours` can be at most 50. Leave it out for the default.")
         return found
 
 
@@ -144,10 +139,10 @@ def gather(chains: list[nuts.Chain], fits: Floats, rows: int) -> NDArray[np.bool
     return lost
 
 
-def sample(
-    data: Data, design: Design, plan: Plan, paper: bool, progress: bool
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The kept draws, and the sampler's statistics for every step after the warm-up."""
+def _run_chains(
+    data: Data, design: Design, plan: Plan, paper: bool, progress: bool, checkpoint: Checkpoint
+) -> tuple[nuts.Step, dict[str, tuple]]:
+    """The draws; and each chain's step size, whether it was moved, and which steps were kept."""
     target = target_of(plan.truncated, paper, bool(design.coords))
     effects, lock = int(np.prod(shapes(data).xi)), threading.Lock()
     bar = tqdm(
@@ -168,15 +163,18 @@ def sample(
             nuts.Chain(target, data, start(rng, data), jax.random.key(rng.integers(2**31)), workers, tick)
             for rng in rngs
         ]
+        for chain in chains:
+            chain.checkpoint = checkpoint
         workers.map(lambda chain: chain.warm_up(plan.warmup - 1, windows=slice(4)), chains)
         fits = workers.map(lambda chain: chain.draw(1).kept["log_likelihood"][0], chains)
         moved = gather(chains, np.array(fits), len(data.y))
         workers.map(lambda chain: chain.warm_up(plan.warmup - 1, windows=slice(4, None)), chains)
-        more, every = plan.draws, 1
+        more, every, made, places = plan.draws, 1, 0, np.zeros(0, int)  # the last are the kept steps
         earlier: list[nuts.Step] = []
         while True:
             fresh = workers.map(lambda chain, n=more, k=every: advance(chain, n, k), chains)  # type: ignore[misc]
             drawn = nuts.join(1, *earlier, nuts.join(0, *fresh))
+            places = np.r_[places, made + np.arange(0, more, every)]
             posterior, made = labelled(drawn.kept, design), drawn.diverging.shape[1]
             more = min(max(plan.draws // 2, made // 4), plan.max_draws - made)
             rows = (results.summary_table([results.summary_row(*r)]) for r in identified(posterior, design))
@@ -188,7 +186,16 @@ def sample(
                     drawn._replace(kept={name: a[:, ::2] for name, a in drawn.kept.items()}),
                     2 * every,
                 )
+                places = places[::2]
             earlier = [drawn]
+    sizes, kept = np.array([chain.step_size for chain in chains]), np.isin(np.arange(made), places)
+    return drawn, {"step_size": ("chain", sizes), "moved": ("chain", moved), "kept": ("step", kept)}
+
+
+def sample(
+    data: Data, design: Design, plan: Plan, paper: bool, progress: bool, checkpoint: Checkpoint = NOWHERE
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The kept draws, and the sampler's statistics for every step after the warm-up."""
+    drawn, own = checkpoint.once(partial(_run_chains, data, design, plan, paper, progress))
     fared = {name: (("chain", "step"), values) for name, values in drawn._asdict().items() if name != "kept"}
-    own = {"step_size": np.array([chain.step_size for chain in chains]), "moved": moved}
-    return posterior, xr.Dataset(fared | {name: (("chain",), values) for name, values in own.items()})
+    return labelled(drawn.kept, design), xr.Dataset(fared | own)

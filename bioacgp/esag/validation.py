@@ -7,7 +7,9 @@ __all__ = ['dirichlet_scores', 'cross_validate']
 
 # %% ../../nbs/esag/validation.ipynb #a7c3e9b1
 import warnings
-from dataclasses import fields
+from dataclasses import asdict, fields
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,11 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import digamma, gammaln, softmax
 
+from ..checkpoints import Checkpoint, Failure, attempt, open_run
 from ..diagnostics import R_HAT
 from ..errors import ConvergenceWarning, InputError
 from . import checks
+from .data import Design
 from .distribution import Floats
 from .fitting import run
 from .model import sites_of
@@ -49,11 +53,14 @@ def dirichlet_scores(u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_]) -
     return np.column_stack([-density - (parts - 1) * np.log(2) - logs.sum(axis=1) / 2, checks.csd(u, mean)])
 
 # %% ../../nbs/esag/validation.ipynb #9ca7b350
-def cross_validate(fit: CompositionFit, folds: int = 5, *, progress: bool = True) -> pd.DataFrame:
+def cross_validate(
+    fit: CompositionFit, folds: int = 5, *, progress: bool = True, checkpoint: str | Path | None = None
+) -> pd.DataFrame:
     """Mean held-out logS and CSD of the fit's model and its rivals; lower is better.
 
     The rivals are the model without fields, without covariates too, and a Dirichlet regression. `*_gap` is
     a rival's score less the model's, and `*_se` its standard error over sites. `r_hat` is the folds' worst.
+    A model that fails in some fold has no numbers, and a warning says why. `checkpoint` is as for `fit`.
     """
     table, design, settings = fit.table, fit.design, fit.settings
     site = sites_of(table, design)[1] if design.coords else np.arange(len(table))
@@ -67,12 +74,25 @@ def cross_validate(fit: CompositionFit, folds: int = 5, *, progress: bool = True
     if design.covariates:
         designs[f"{name}, no fields or covariates"] = design._replace(coords=(), covariates=())
     found, worst, shares = {}, {}, design.shares(table)
+    priors = Priors(**settings["priors_given"])
+    asked = asdict(plan) | {"priors": priors, "folds": folds}
+    saved = open_run(checkpoint, "cross-validation", (table.reset_index(drop=True), design), asked)
+
+    def held_out(own: Design, k: int, inner: Checkpoint) -> tuple[Floats, float]:
+        trained = run(table, own, priors, plan, fold != k, progress, inner)
+        return checks.scores(trained.predictor(1000), table[fold == k]), trained.summary()["r_hat"].max(
+            skipna=False
+        )
+
     for model, own in designs.items():
         found[model], r_hats = np.empty((len(table), 2)), []
         for k in range(folds):
-            trained = run(table, own, Priors(**settings["priors_given"]), plan, fold != k, progress)
-            found[model][fold == k] = checks.scores(trained.predictor(1000), table[fold == k])
-            r_hats.append(trained.summary()["r_hat"].max(skipna=False))
+            scored = attempt(saved.part(model, k).once, partial(held_out, own, k))
+            if isinstance(scored, Failure):
+                message = f"Fold {k + 1} of {model} could not be fitted ({scored.reason})."
+                warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            found[model][fold == k], r_hat = (np.nan, np.nan) if isinstance(scored, Failure) else scored
+            r_hats.append(r_hat)
         worst[model] = np.max(r_hats)
     if shares.all():
         each = [dirichlet_scores(shares, design.x(table), design.z(table), fold != k) for k in range(folds)]

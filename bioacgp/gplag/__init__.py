@@ -11,6 +11,7 @@ from ..lazy import namespace
 # %% ../../nbs/gplag/package.ipynb #b7343aa9
 _NAMES = {
     "covariance": "kernels",
+    "cost": "costs",
     "fit": "fitting",
     "LagFit": "result",
     "read_series": "reading",

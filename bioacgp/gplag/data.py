@@ -35,6 +35,11 @@ class Frame(NamedTuple):
     low: float  # the least lag
     high: float
 
+    @property
+    def lags(self) -> tuple[float, float]:
+        """The least and the most lag, in the user's unit."""
+        return self.low * self.spacing, self.high * self.spacing
+
 
 def frame_of(series: Sequence[Series], min_lag: Any = None, max_lag: Any = None) -> Frame:
     """By default lags run to a third of the record, either way."""

@@ -16,6 +16,7 @@ from scipy.linalg import solve_triangular
 from scipy.signal import fftconvolve, find_peaks
 
 from .. import parallel
+from ..checkpoints import NOWHERE, Checkpoint, Failure, attempt
 from .climbing import LAG, POINT, apart, search_all, smooth_places
 from .data import Block, Frame, effort, grid_of, pose
 from .doubts import is_spiky
@@ -131,9 +132,14 @@ def overlapping(pairs: Sequence[Pair], frame: Frame) -> Frame:
 
 
 def search_pairs(
-    pairs: Sequence[Pair], frame: Frame, form: Form, inverts: bool, tick: Callable[[int], object]
+    pairs: Sequence[Pair],
+    frame: Frame,
+    form: Form,
+    inverts: bool,
+    tick: Callable[[int], object],
+    checkpoint: Checkpoint = NOWHERE,
 ) -> Floats:
-    """A row for each pair, as `search` gives it."""
+    """A row for each pair, as `search` gives it. That of a pair whose search fails is NaN."""
     swapped, groups = np.array([reversed_pair(pair, frame) for pair in pairs], bool), defaultdict(list)
     ordered, free = (
         [pair[::-1] if swap else pair for pair, swap in zip(pairs, swapped)],
@@ -145,9 +151,9 @@ def search_pairs(
     for sizes, members in groups.items():
         size = int(np.clip(200 / effort(sum(sizes), 2, form), 1, 64))
         tasks += [members[k : k + size] for k in range(0, len(members), size)]
-    found = np.empty((len(pairs), POINT + 4))
+    found = np.full((len(pairs), POINT + 4), np.nan)
 
-    def run(members: list[int]) -> None:
+    def run(members: list[int]) -> Floats:
         problems = [pose(ordered[k], frame, inverts) for k in members]
         grid = whole_grid(problems[0].rows.shape[1], overlapping([ordered[k] for k in members], frame), form)
         lags = [
@@ -155,11 +161,16 @@ def search_pairs(
             for k in members
         ]
         rows, sums = np.array([own.rows for own in problems]), np.array([own.sums for own in problems])
-        found[members] = search_all(rows, sums, problems[0], form, np.array(lags), free)
-        tick(len(members))
+        return search_all(rows, sums, problems[0], form, np.array(lags), free)
 
     with parallel.workers() as workers:
-        workers.map(lambda members: workers.step(run, members), tasks)
+        batches = checkpoint.each(
+            lambda k: workers.step(run, tasks[k]), len(tasks), workers.map, lambda k: tick(len(tasks[k]))
+        )
+        for members, batch in zip(tasks, batches):
+            singly = isinstance(batch, Failure)  # so that one pair does not cost the rest of its batch
+            for own, rows in [([k], attempt(run, [k])) for k in members] if singly else [(members, batch)]:
+                found[own] = np.nan if isinstance(rows, Failure) else rows
     found[swapped, LAG] *= -1
     found[swapped, NOISE : NOISE + 2] = found[swapped, NOISE : NOISE + 2][:, ::-1]
     return found

@@ -18,24 +18,19 @@ from ..errors import InputError
 from .ranking import Screen
 from .reading import match
 from .result import LagFit, Outcome
-from ..plotting import INK, LINES, axes
+from ..plotting import INK, LINES, as_text, axes
 
 # %% ../../nbs/gplag/plots.ipynb #cd26e3d2
 COLOURS = (*LINES, "#000000", "#999999")
 MOST_DRAWN = 3000  # points of a series
 
 
-def _text(name: str) -> str:
-    """A name that Matplotlib will neither typeset nor hide."""
-    return " " * name.startswith("_") + name.replace("$", r"\$")
-
-
 def _in_unit(label: str, result: Outcome) -> str:
-    return _text(label + f" ({result.clock.unit})" * bool(result.clock.unit))
+    return as_text(label + f" ({result.clock.unit})" * bool(result.clock.unit))
 
 
 def _time_axis(ax: Axes, result: Outcome, label: str) -> None:
-    ax.set_xlabel(_text(label) if result.clock.epoch else _in_unit(label, result))
+    ax.set_xlabel(as_text(label) if result.clock.epoch else _in_unit(label, result))
     if result.clock.epoch:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
@@ -51,7 +46,7 @@ def plot_series(fit: LagFit, ax: Axes | None = None, *, shifted: bool = False) -
         )
         means, times = np.bincount(which, own.value) / counts, times - shifted * lag
         y, near = (means - means.mean()) / (means.std() or 1) * (-1 if flipped else 1), times <= until
-        label, dots = _text(own.name) + ", inverted" * bool(flipped), "o" * (len(times) <= 200)
+        label, dots = as_text(own.name) + ", inverted" * bool(flipped), "o" * (len(times) <= 200)
         ax.plot(
             fit.clock.shown(times[near]),
             y[near],
@@ -107,7 +102,7 @@ def plot_prediction(fit: LagFit, series: str, ax: Axes | None = None, *, predict
     every = len(own.time) // MOST_DRAWN + 1
     ax.plot(fit.clock.shown(own.time[::every]), own.value[::every], ".", color=INK, markersize=3)
     _time_axis(ax, fit, "Time")
-    ax.set_ylabel(_text(name))
+    ax.set_ylabel(as_text(name))
     return ax
 
 # %% ../../nbs/gplag/plots.ipynb #f7d9b095
@@ -124,7 +119,7 @@ def plot_lags(result: Outcome, ax: Axes | None = None) -> Axes:
         ax=ax,
         label=_in_unit("Column follows row by", result),
     )
-    names, size = [*map(_text, lags.index)] if len(lags) <= 80 else [], min(9, 380 / len(lags))
+    names, size = [*map(as_text, lags.index)] if len(lags) <= 80 else [], min(9, 380 / len(lags))
     ax.set_xticks(range(len(names)), names, rotation=90, fontsize=size)
     ax.set_yticks(range(len(names)), names, fontsize=size)
     return ax
@@ -134,7 +129,7 @@ def plot_tree(result: Outcome, ax: Axes | None = None) -> Axes:
     """The clustering of the series."""
     if not result.complete:
         raise InputError("A tree of the series needs all their pairs. Screen without `pairs` or `target`.")
-    ax, names = axes(ax, (7, 3.2)), [*map(_text, result.lags().index)]
+    ax, names = axes(ax, (7, 3.2)), [*map(as_text, result.lags().index)]
     style = {"leaf_rotation": 90, "leaf_font_size": min(9, 450 / len(names)), "no_labels": len(names) > 80}
     dendrogram(result.linkage(), labels=names, ax=ax, link_color_func=lambda _: INK, **style)
     ax.set_ylabel("Unlikeness once aligned")

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..errors import InputError
 from .data import Series
 from .doubts import is_spiky, pooled
@@ -20,7 +21,7 @@ from ..io.clocks import UNITS, Clock, column_values, read_times
 from ..io.columns import needed_column, split_unit
 from ..io.findings import Findings, count, listing
 from ..io.tables import MISSING, cell_text, name_key, read_cells, read_table
-from ..io.values import readings
+from ..io.values import mostly_numbers
 
 # %% ../../nbs/gplag/reading.ipynb #7711a1ea
 Table: TypeAlias = str | Path | pd.DataFrame
@@ -62,7 +63,7 @@ def _is_time(column: str) -> bool:
 def _cells(source: Table, found: Findings) -> pd.DataFrame:
     """Text for a file. A DataFrame keeps its types, and a named or dated index becomes a column."""
     if not isinstance(source, pd.DataFrame):
-        return read_cells(source, found)
+        return read_cells(source, found, _is_time)
     if source.index.dtype.kind in "Mm" and source.index.name is None:
         source = source.rename_axis("time")
     named = [level for level in source.index.names if level not in (None, "row", *source.columns)]
@@ -108,7 +109,7 @@ def _numeric(cells: pd.Series) -> bool:
     if cells.dtype.kind != "O":
         return cells.dtype.kind in "biuf"
     present = [cell for cell in map(cell_text, cells.dropna().head(500)) if cell.casefold() not in MISSING]
-    return 2 * sum(map(bool, map(readings, present))) >= len(present)
+    return mostly_numbers(present)
 
 
 def match(wanted: Sequence[Any], names: Sequence[str], where: str) -> list[str]:
@@ -175,6 +176,8 @@ def read_series(
     cells = _cells(table, found)
     where, given = cells.attrs["name"], _time_cells(cells, time)
     columns, by = _roles(cells, str(given.name), series, by, value)
+    limits.SERIES.check(len(columns), where)
+    limits.POINTS.check(0 if by else len(cells), where)
     times, clock = read_times(given, cells.attrs, found, unit)
     attrs, cells.attrs = cells.attrs, {}  # pandas would copy them for every column
     values = {column: column_values(cells[column], attrs, found) for column in columns}
@@ -186,6 +189,8 @@ def read_series(
     if by:
         labels = cells[by].map(cell_text).reset_index(drop=True)
         groups = {str(name): own for name, own in labels.groupby(labels, sort=False).indices.items()}
+        limits.SERIES.check(len(series or groups), where)
+        limits.POINTS.check(max(map(len, groups.values()), default=0), where)
         if len(nameless := groups.pop("", [])):
             found.doubts.append(
                 f"{where}, row {listing(cells.index[nameless], 10)}: left out, for lack of a name."
@@ -198,7 +203,10 @@ def read_series(
         rows, values = {name: groups[name] for name in names}, dict.fromkeys(names, values[columns[0]])
         found.notes.append(f"{where}: the series are named in {by}, and their values are in {columns[0]}.")
     elif series is None and (unread := [c for c in cells if c not in values and c != given.name]):
-        found.notes.append(f"{where}: these columns were not read as series: {listing(unread, 10)}.")
+        found.notes.append(
+            f"{where}: these columns were not read as series: {listing(unread, 10)}. To read one, name it "
+            "in `series` (--series)."
+        )
     if (timeless := np.isnan(times)).any():
         found.doubts.append(
             f"{where}, row {listing(cells.index[timeless], 10)}: left out, for lack of a time."

@@ -20,6 +20,7 @@ from scipy.special import logit
 from tqdm.auto import tqdm
 
 from .. import diagnostics, nuts, parallel
+from ..checkpoints import NOWHERE, Checkpoint
 from .data import Frame
 from .kernels import Floats, Form
 from .likelihood import NOISE, Problem
@@ -81,6 +82,7 @@ def sample(
     form: Form,
     plan: dict[str, Any],
     progress: bool,
+    checkpoint: Checkpoint = NOWHERE,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Draws of `theta` and of each 1 / sigma, and the sampler's statistics.
 
@@ -114,7 +116,13 @@ def sample(
         data, rounds = jax.device_put(data), []
         chains = [
             nuts.Chain(
-                target_of(form), data, start(k), jax.random.key(rng.integers(2**31)), workers, bar.update
+                target_of(form),
+                data,
+                start(k),
+                jax.random.key(rng.integers(2**31)),
+                workers,
+                bar.update,
+                checkpoint=checkpoint,
             )
             for k in range(plan["chains"])
         ]

@@ -20,7 +20,9 @@ from .values import readings
 
 # %% ../../nbs/io/annotations.ipynb #4ee48458
 _TIME = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)"
-_LABEL = re.compile(rf"{_TIME}\s+{_TIME}(?:\s+([^\t]*))?")
+_LABEL = re.compile(
+    rf"{_TIME}\s+{_TIME}(?:\s+([^\t]*))?(?:(?<=[^\W\d])\t[01][.,]\d+)?"
+)  # BirdNET adds a confidence
 
 
 def audacity_selections(text: str, name: str) -> list[Selection]:
@@ -52,6 +54,8 @@ def _tokens(text: str) -> Iterator[str]:
 
 def read_tiers(text: str, name: str) -> list[Tier]:
     """The tiers in the text of a TextGrid, long or short."""
+    if "chronological" in text[:60]:
+        raise InputError(f"{name}: it is a chronological TextGrid. In Praat, choose Save as text file.")
     tokens = _tokens(text.partition("TextGrid")[2].removeprefix('"'))
 
     def string() -> str:

@@ -6,10 +6,11 @@
 __all__ = ['is_audio', 'visible_files', 'Recording', 'open_recording', 'read_samples', 'is_clipped', 'sounding']
 
 # %% ../../nbs/io/audio.ipynb #37f5a127
+import io
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile as sf
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ..errors import InputError
+from .headers import Raw, counts_its_frames, unfinished
 
 # %% ../../nbs/io/audio.ipynb #cf19e200
 _READABLE = ".wav .wave .wavex .bwf .rf64 .w64 .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .caf .sph"
@@ -54,6 +56,8 @@ class Recording(NamedTuple):
     samples: int
     channels: int
     cut_off: bool  # the file ends before its header says it should
+    raw: Raw | None = None  # where the samples lie, if the header was never finished
+    doubt: str = ""
 
     @property
     def duration(self) -> float:
@@ -77,14 +81,31 @@ def _ogg_cut_off(path: Path) -> bool:
     return len(page) < 22 or not page[0] & 4 or len(page) < 22 + page[21] + sum(page[22 : 22 + page[21]])
 
 
+def _describe(path: Path, stream: BinaryIO) -> Recording:
+    with sf.SoundFile(stream) as file:
+        cut_off = _ogg_cut_off(path) if file.format == "OGG" else _cut_off(file.extra_info)
+        recording = Recording(path, file.samplerate, file.frames, file.channels, cut_off)
+        kind, subtype, seekable = file.format, file.subtype, file.seekable()
+    if not seekable:
+        raise InputError(
+            f"it is compressed as {subtype}, which cannot be read in parts. Save it as plain WAV."
+        )
+    if raw := unfinished(stream, subtype, recording.channels):
+        doubt = "the header is unfinished, as when a battery dies. The sound was read to the end of the file."
+        return recording._replace(samples=raw.samples, cut_off=False, raw=raw, doubt=doubt)
+    if kind == "MP3" and not counts_its_frames(stream):
+        doubt = "the MP3 does not state its length, so its end may be missed. Convert it to WAV to be sure."
+        return recording._replace(doubt=doubt)
+    return recording
+
+
 def open_recording(path: Path) -> Recording:
     """Read a file's header. The `InputError` for a file that is of no use says why."""
     try:
         if path.stat().st_size == 0:
             raise InputError("the file is empty (0 bytes). Copy it again from its source.")
-        with path.open("rb") as stream, sf.SoundFile(stream.fileno(), closefd=False) as file:
-            cut_off = _ogg_cut_off(path) if file.format == "OGG" else _cut_off(file.extra_info)
-            recording = Recording(path, file.samplerate, file.frames, file.channels, cut_off)
+        with path.open("rb") as stream:  # libsndfile cannot be given every name, nor a descriptor on Windows
+            recording = _describe(path, stream)
     except OSError as error:
         raise InputError(f"the file cannot be opened ({error.strerror}).") from None
     except sf.LibsndfileError as error:
@@ -99,13 +120,24 @@ def open_recording(path: Path) -> Recording:
     return recording
 
 # %% ../../nbs/io/audio.ipynb #49f4bcc6
+def _decode(recording: Recording, stream: BinaryIO, first: int, last: int) -> NDArray[np.float64]:
+    if raw := recording.raw:
+        stream.seek(raw.offset + first * raw.block)
+        form = {"samplerate": recording.rate, "channels": recording.channels, "subtype": raw.subtype}
+        part = io.BytesIO(stream.read((last - first) * raw.block))
+        return sf.read(part, always_2d=True, format="RAW", endian="LITTLE", **form)[0]
+    with sf.SoundFile(stream) as file:
+        lead = {"MPEG_LAYER_III": first - 2**15, "VORBIS": file.frames - 2**20}.get(file.subtype, first)
+        begin = file.seek(max(0, min(first, lead)))
+        return file.read(last - begin, always_2d=True)[first - begin :]
+
+
 def read_samples(recording: Recording, start: float, end: float, channel: int = 1) -> NDArray[np.float64]:
-    """One channel from `start` to `end` seconds, with full scale at 1. Nothing else is read."""
+    """One channel from `start` to `end` seconds, with full scale at 1. Little else is read."""
     first, last = round(start * recording.rate), min(round(end * recording.rate), recording.samples)
     try:
-        with recording.path.open("rb") as stream, sf.SoundFile(stream.fileno(), closefd=False) as file:
-            file.seek(first)
-            samples = file.read(last - first, always_2d=True)[:, channel - 1]
+        with recording.path.open("rb") as stream:
+            samples = _decode(recording, stream, first, last)[:, channel - 1]
     except (sf.LibsndfileError, OSError):
         samples = np.empty(0)
     if len(samples) < last - first:

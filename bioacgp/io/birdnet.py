@@ -9,6 +9,7 @@ __all__ = ['read_birdnet']
 import os
 import re
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from .tables import name_key, read_cells
 from .text import decode, read_bytes
 
 # %% ../../nbs/io/birdnet.ipynb #1e6a4382
-_COLUMNS = ["file", "start", "species", "scientific", "confidence"]
+_COLUMNS = ["file", "start", "species", "scientific", "confidence", "folder"]
 _NOT_ANIMALS = ("Engine", "Environmental", "Fireworks", "Gun", "Noise", "Power tools", "Siren")
 _HEADERS = "confidence commonname scientificname speciescode beginpath filepath infile"
 
@@ -50,6 +51,11 @@ def _recording(path: Path) -> str:
 
 def _detections(path: Path, found: Findings) -> pd.DataFrame:
     cells = _cells(path, found)
+    if list(cells)[5:] == [
+        "TOP1MATCH",
+        "TOP1DIST",
+    ]:  # in Kaleidoscope's own, longer tables this is a distance
+        cells.columns = [*cells.columns[:5], "Common name", "Confidence"]
     confidence = numbers(cells, needed_column(cells, "confidence", "confidence"), found)
     species = cells[needed_column(cells, "species", "commonname species scientificname speciescode")]
     start = needed_column(cells, "start time", "fileoffset offset start begintime starttime")
@@ -61,7 +67,12 @@ def _detections(path: Path, found: Findings) -> pd.DataFrame:
             if name_key(column) == "infile" and (own := usual_column(cells, key))
         ]
         files = ["/".join(filter(None, row)) or files for row in cells[[*folders, column]].to_numpy()]
-        files = [own if re.search(r"[\\/]", own) else str(path.absolute().parent / own) for own in files]
+        home = path.absolute().parent  # BirdNET writes a path as it was typed, so two sites can share one
+        whole = {
+            own: own if re.match(r"[\\/]|\w:", own) else str(home / own.replace("\\", "/"))
+            for own in set(files)
+        }
+        files = [whole[own] for own in files]
     elif re.search(r"(?i)birdnet_\w+\.\w+$", path.name):
         raise InputError(f"{path}: this combined table does not name its recordings. Give the single tables.")
     if (odd := (confidence < 0) | (confidence > 1) | (species == "").to_numpy()).any():
@@ -69,7 +80,14 @@ def _detections(path: Path, found: Findings) -> pd.DataFrame:
             f"{path}, row {listing(cells.index[odd], 10)}: it needs a species, and a confidence from 0 to 1."
         )
     scientific = cells[usual_column(cells, "scientificname speciescode") or species.name]
-    values = files, numbers(cells, start, found, times=True), species, scientific, confidence
+    values = (
+        files,
+        numbers(cells, start, found, times=True),
+        species,
+        scientific,
+        confidence,
+        str(path.parent),
+    )
     return pd.DataFrame(dict(zip(_COLUMNS, values)), cells.index)
 
 
@@ -80,13 +98,16 @@ def _paths(source: Any, found: Findings) -> list[Path]:
             paths.append(path)
             continue
         tables = [own for own in visible_files(path) if own.suffix.lower() in (".txt", ".csv", ".xlsx")]
-        tables = [own for own in tables if "analysis_params" not in own.name.lower()]
+        tables = [own for own in tables if not re.search(r"(?i)[-_]params|\.list\.txt$", own.name)]
         named = [own for own in tables if "birdnet" in own.name.lower()]
-        single = [own for own in named if ".birdnet." in own.name.lower()]
-        kinds = {
-            (_recording(own), "" if single else own.name): own for own in (single or named or tables)[::-1]
-        }
-        paths += (chosen := sorted(kinds.values()))
+        single = {_recording(own): own for own in named[::-1] if ".birdnet." in own.name.lower()}
+        covered = {folder for own in single.values() for folder in own.parents}
+        combined = [own for own in named if ".birdnet." not in own.name.lower() and own.parent not in covered]
+        sourced = {own.parent for own in combined if "audacity" not in own.name.lower()}
+        combined = [
+            own for own in combined if "audacity" not in own.name.lower() or own.parent not in sourced
+        ]
+        paths += (chosen := sorted([*single.values(), *combined]) or tables)
         if others := sorted(set(tables) - set(chosen)):
             found.notes.append(
                 f"Only one BirdNET table is read for a recording, and not: {listing(others, 5)}."
@@ -126,12 +147,15 @@ def _parts(heard: pd.DataFrame, species: Iterable[str] | None, found: Findings) 
         if noises := [name for name in ranked if name in _NOT_ANIMALS or name.startswith("Human")]:
             found.doubts.append(f"{listing(noises)} is counted as a species. Choose parts with `species`.")
         return heard["species"].where(heard["species"].isin(ranked[: 9 if len(ranked) > 10 else 10]), "other")
-    parts, keys = pd.Series(None, heard.index, object), heard[["species", "scientific"]].map(name_key)
+    parts, keys = pd.Series(None, heard.index, object), heard[["species", "scientific"]].map(cache(name_key))
     for name in [species] if isinstance(species, str) else species:
         fits = (keys == name_key(name)).any(axis=1)
         parts[fits] = name
         if not fits.any():
-            found.problems.append(f"No detection is of {name}. The commonest are {listing(ranked, 10)}.")
+            found.problems.append(
+                f"No detection is of {name}. The commonest are {listing(ranked, 10)}. Only some kinds of "
+                "table have scientific names."
+            )
     found.notes.append(f"Left out {count(int(parts.isna().sum()), 'detection')} of other species.")
     return parts
 
@@ -167,6 +191,13 @@ def read_birdnet(
             found.problems += error.problems
     found.settle()
     rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+    found.doubt_spellings(rows["species"].unique(), "species")
+    if len(shared := rows.groupby("file")["folder"].nunique().loc[lambda folders: folders > 1]):
+        found.doubts.append(
+            "Tables in different folders name the same recording, and are taken for one: "
+            f"{listing(shared.index, 5)}. "
+            "If they are from different sites, read each folder by itself."
+        )
     if repeats := int((twice := rows.duplicated(["file", "start", "species"])).sum()):
         found.notes.append(f"Counted once: {count(repeats, 'detection')} that appeared again.")
     role, real = "file" if by == "recording" else "site", ~twice & (rows["species"] != "nocall")
@@ -182,6 +213,8 @@ def read_birdnet(
     if empty := sorted(set(rows["unit"]) - set(totals.index)) + silent:
         found.doubts.append(f"With no detection to count, these add no shares: {listing(empty, 20)}.")
     totals = totals.iloc[:, np.argsort(-totals.sum().to_numpy(), kind="stable")].rename_axis(columns=None)
+    if taken := {role, "detections"} & set(totals):
+        raise InputError(f"A species is called {listing(taken)}, as a column of the shares is. Rename it.")
     shares = totals.div(totals.sum(axis=1), axis=0)
     shares.insert(0, "detections", heard["unit"].value_counts())
     shares, notes = shares.rename_axis(role).reset_index(), found.tell()

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .. import limits
 from ..errors import InputError
 from . import grid
 from .audio import Recording, is_clipped, open_recording, read_samples, sounding
@@ -26,6 +27,7 @@ from .findings import Findings, count, listing
 from .selections import Selection
 from .sources import Source, gather
 from .spectrograms import PAPER_STEP, count_frames, spectrogram
+from .stretches import Stretch, sound_of, stretch_of, tell_of
 
 # %% ../../nbs/io/calls.ipynb #98d98aaa
 TRIM = 30.0  # decibels below a call's peak
@@ -49,41 +51,18 @@ class _Call(NamedTuple):
         return self.end - self.start
 
 
-def _check(row: Selection, recording: Recording, channel: int, depth: float | None) -> _Call:
-    start, end = row.start, recording.duration if row.end is None else row.end
-    if recording.cut_off and end >= recording.duration:
-        raise InputError(
-            f"the file is cut off after {recording.duration:g} s. Copy it again from its source."
-        )
-    if start >= recording.duration or end > recording.duration + 0.005:
-        raise InputError(
-            f"the selection, {start:g} to {end:g} s, runs past the end of the file at "
-            f"{recording.duration:g} s. Check that the times are seconds within this recording."
-        )
-    if channel > recording.channels:
-        raise InputError(
-            f"channel {channel} is wanted, but the file has {recording.channels}. Choose another."
-        )
-    end = min(end, recording.duration)
-    if end - start > 600:
-        raise InputError(
-            f"it lasts {end - start:.0f} s, too long for one call. Mark the calls in an annotation file."
-        )
-    samples = read_samples(recording, start, end, channel)
-    if len(samples) < 16:
-        raise InputError(
-            f"it is only {count(len(samples), 'sample')} long, too short for a call. Check its times."
-        )
-    if np.ptp(samples) == 0:
-        remedy = "Try another `channel`." if recording.channels > 1 else "Check the recording."
-        raise InputError(f"it is silent: every sample is {samples[0]:g}. {remedy}")
+def _check(row: Selection, recording: Recording, channel: int | None, depth: float | None) -> _Call:
+    stretch = stretch_of(row, recording, channel)
+    samples, start, end = sound_of(stretch, 16, 600), stretch.start, stretch.end
     whole = end - start
     if depth is not None:
         kept = sounding(samples, recording.rate, depth)
         start, end = start + kept.start / recording.rate, end - (len(samples) - kept.stop) / recording.rate
         samples = samples[kept]
     profile, trimmed = grid.profile(samples, recording.rate), whole - (end - start)
-    return _Call(row.where, row.group, recording, start, end, channel, trimmed, is_clipped(samples), profile)
+    return _Call(
+        row.where, row.group, recording, start, end, stretch.channel, trimmed, is_clipped(samples), profile
+    )
 
 
 def _check_all(
@@ -92,17 +71,10 @@ def _check_all(
     calls, header = [], cache(open_recording)
     for row in rows:
         try:
-            calls.append(_check(row, header(row.path), channel or row.channel or 1, depth))
+            calls.append(_check(row, header(row.path), channel, depth))
         except InputError as error:
             found.unusable.append(f"{row.where}: {error}")
-    if several := sum(call.recording.channels > 1 for call in calls):
-        if channel:
-            used = f"channel {channel} is used, as asked"
-        elif any(row.channel for row in rows):
-            used = "the table's channel is used, or channel 1 where it gives none"
-        else:
-            used = "channel 1 is used; `channel=` chooses another"
-        found.notes.append(f"For {count(several, 'call')} recorded on several channels, {used}.")
+    tell_of([Stretch(*call[:6]) for call in calls], channel, "call", found)
     return calls
 
 # %% ../../nbs/io/calls.ipynb #8c21e995
@@ -258,6 +230,7 @@ def read_calls(
     found.settle()
 
     rows = gather(source, audio, group, pattern, only, found)
+    limits.CALLS.check(len(rows))
     calls = _check_all(rows, channel, depth, found)
     if longest is not None:
         calls = _longest(calls, longest, found)

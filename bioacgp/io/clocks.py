@@ -17,7 +17,7 @@ from ..errors import InputError
 from .columns import numbers
 from .findings import Findings, listing
 from .tables import MISSING, cell_text
-from .values import parse_dates, readings
+from .values import parse_dates, readings, serial_seconds
 
 # %% ../../nbs/io/clocks.ipynb #407a6d0c
 SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -51,9 +51,9 @@ class Clock(NamedTuple):
         """The reverse of `shown`."""
         given, found = pd.Series(np.atleast_1d(times), name="times"), Findings()
         if self.epoch:
-            values = (_dates(given.map(cell_text)) - pd.Timestamp(self.epoch)).dt.total_seconds() / SECONDS[
-                self.unit
-            ]
+            values = (
+                parse_dates(given.map(cell_text)) - pd.Timestamp(self.epoch)
+            ).dt.total_seconds() / SECONDS[self.unit]
         else:
             values = column_values(given, {"name": "The new times", "decimal": ""}, found)
         found.settle()
@@ -79,15 +79,6 @@ def column_values(cells: pd.Series, attrs: dict, found: Findings) -> NDArray[np.
 
 # %% ../../nbs/io/clocks.ipynb #e4b26cf6
 _CLOCK = r"(\d+):([0-5]?\d(?:[.,]\d+)?)(?::([0-5]?\d(?:[.,]\d+)?))? ?([ap])?(?:\.?m\.?)?"
-
-
-def _dates(text: pd.Series) -> pd.Series:
-    if text.str.match(r"$|\d{4}-\d\d").all():  # quick, and it takes a month with no day
-        dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
-        if dates.notna().eq(text != "").all():
-            return dates
-    distinct = text.drop_duplicates()
-    return pd.Series(parse_dates(distinct).set_axis(distinct).loc[text].to_numpy(), text.index)
 
 
 def _clock_seconds(text: pd.Series, where: str, found: Findings) -> NDArray[np.float64]:
@@ -132,6 +123,13 @@ def _plain(cells: pd.Series, given: pd.Series, attrs: dict, found: Findings) -> 
         )
     values = column_values(cells, attrs, found)
     seen = np.unique(values[np.isfinite(values)])
+    if (
+        len(seen)
+        and "date" not in str(cells.name).casefold()
+        and seen[0] > 40_000
+        and seen[-1] < min(50_000, seen[0] + len(seen) / 2)
+    ):
+        found.doubts.append(f"{where}: if these are a spreadsheet's day numbers, name the column 'date'.")
     for scaled in (seen, np.round(100 * seen, 6)):
         whole, rest = np.divmod(scaled, 100)
         if (rest % 1 == 0).all() and (rest < 60).all() and len(set(whole[rest % 50 > 0])) > 2:
@@ -166,13 +164,17 @@ def read_times(
         given.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all()
         or given.str.contains(r"^\d{4}-\d\d|^\d{8}T|\w[-/. ]\w+(?:[-/. ]|, )\d\d").mean() > 0.5
     ):
-        dates = _dates(text)
+        dates = parse_dates(text, attrs["name"])
         seconds, epoch = (dates - dates.min()).dt.total_seconds().to_numpy(), dates.min().isoformat()
     else:
         named = [UNITS[word] for word in re.findall("[a-z]+", name.casefold()) if word in UNITS]
         if unit and named and unit != named[-1]:
             found.doubts.append(f"{where}: `unit` calls these numbers {unit}, and does not convert them.")
-        return _plain(cells, given, attrs, found), Clock(name, unit or (named or [""])[-1])
+        plain = _plain(cells, given, attrs, found)
+        if (moments := serial_seconds(plain, name)) is None:
+            return plain, Clock(name, unit or (named or [""])[-1])
+        seconds, epoch = moments - np.nanmin(moments), pd.Timestamp(np.nanmin(moments), unit="s").isoformat()
+        found.notes.append(f"{where}: the numbers were read as a spreadsheet's dates, from {epoch}.")
     if unit and unit not in SECONDS:
         raise InputError(
             f"For dates and clock times, `unit` must be one of {listing(SECONDS)}, not {unit!r}."

@@ -7,19 +7,22 @@ __all__ = ['PLACES', 'split_unit', 'usual_column', 'needed_column', 'numbers', '
 
 # %% ../../nbs/io/columns.ipynb #06253372
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .degrees import not_degrees, parse_degrees
 from .findings import Findings, listing
 from .tables import find_column, name_key
-from .values import UNITS, decimal_mark, parse_dates, parse_number, parse_seconds
+from .values import UNITS, decimal_mark, parse_dates, parse_number, parse_seconds, serial_seconds
 
 # %% ../../nbs/io/columns.ipynb #8878e5a6
 _UNIT = re.compile(
-    r"\s*[(\[](.*?)[)\]]\s*$|[ _.](s|secs?|seconds|ms|msec|milliseconds|m|km|db|deg)$", re.IGNORECASE
+    r"\s*[(\[（](.*?)[)\]）]\s*$|[ _.](s|secs?|seconds|ms|msec|milliseconds|minutes|hours|m|km|db|deg)$",
+    re.IGNORECASE,
 )
 
 
@@ -56,19 +59,50 @@ def needed_column(table: pd.DataFrame, role: str, names: str, chosen: str | None
     raise InputError(f"{table.attrs['name']}: {lack}. The columns are {listing(table, 30)}.")
 
 
-def numbers(table: pd.DataFrame, column: str, found: Findings, times: bool = False) -> NDArray[np.float64]:
+_PER_SECOND = UNITS | {
+    "min": 1 / 60,
+    "mins": 1 / 60,
+    "minutes": 1 / 60,
+    "h": 1 / 3600,
+    "hours": 1 / 3600,
+    "days": 1 / 86400,
+}
+_METRES = {"km": 1000, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+
+
+def numbers(
+    table: pd.DataFrame, column: str, found: Findings, times: bool = False, compass: str = ""
+) -> NDArray[np.float64]:
     """A column from `read_cells` as numbers; or as `times` in seconds, which for dates count from 1970.
 
-    A faulty cell becomes NaN, and a problem.
+    With the `compass` "EW" or "NS" they are degrees. A faulty cell becomes NaN, and a problem.
     """
     cells, faults = table[column], dict[str, list[object]]()
-    if times and len(cells) and re.search(r"\d[-/.]\w+[-/.]\d+[ T]\d+:\d", cells.iloc[0]) and all(cells):
-        return (parse_dates(cells) - pd.Timestamp(0)).dt.total_seconds().to_numpy(copy=True)
+    if (
+        times
+        and len(cells)
+        and re.search(r"\w[-/. ]\w+[-/., ]+\d+,?[ T]\d+:\d", cells.iloc[0])
+        and all(cells)
+    ):
+        return (
+            (parse_dates(cells, table.attrs["name"]) - pd.Timestamp(0)).dt.total_seconds().to_numpy(copy=True)
+        )
     mark, values = decimal_mark(cells) or table.attrs["decimal"], np.full(len(cells), np.nan)
-    per_second = UNITS.get(split_unit(column)[1], 1)
+    unit = split_unit(column)[1]
+    if times and unit in ("samples", "frames"):
+        found.problems.append(
+            f"{table.attrs['name']}, column {column}: give times in seconds, not in {unit}."
+        )
+    parse = (
+        partial(parse_seconds, per_second=_PER_SECOND.get(unit, 1))
+        if times
+        else partial(parse_degrees, compass=compass)
+        if compass
+        else partial(parse_number)
+    )
     for place, (row, cell) in enumerate(cells.items()):
         try:
-            values[place] = parse_seconds(cell, mark, per_second) if times else parse_number(cell, mark)
+            values[place] = parse(cell, mark)
         except InputError as error:
             faults.setdefault(str(error), []).append(row)
     where = f"{table.attrs['name']}, column {column}, row"
@@ -77,7 +111,8 @@ def numbers(table: pd.DataFrame, column: str, found: Findings, times: bool = Fal
         found.problems.append(
             f"{table.attrs['name']}, column {column}: {len(faults) - 20} more values are not numbers."
         )
-    return values
+    moments = serial_seconds(values, column) if times else None
+    return values if moments is None else moments
 
 # %% ../../nbs/io/columns.ipynb #6e7ef98a
 PLACES = ("x easting east utmx utme", "y northing north utmy utmn", "longitude lon long lng", "latitude lat")
@@ -90,12 +125,10 @@ def places(table: pd.DataFrame, found: Findings, degrees: bool = False) -> tuple
     """
     name, (x, y, lon, lat) = table.attrs["name"], (usual_column(table, names) for names in PLACES)
     if lon and lat and (degrees or not (x and y)):
-        values = np.column_stack([numbers(table, column, found) for column in (lon, lat)])
-        if (beyond := (np.abs(values) > [360, 90]).any(axis=1)).any():
-            found.problems.append(
-                f"{name}, row {listing(table.index[beyond], 10)}: these are not a longitude and a latitude. "
-                "If they are swapped, swap them back. If they are metres, name the columns x and y."
-            )
+        values = np.column_stack(
+            [numbers(table, lon, found, compass="EW"), numbers(table, lat, found, compass="NS")]
+        )
+        found.problems += not_degrees(values, table.index, name)
         return values, True
     if not (x and y):
         raise InputError(
@@ -103,7 +136,7 @@ def places(table: pd.DataFrame, found: Findings, degrees: bool = False) -> tuple
             f"{listing(table, 30)}."
         )
     values = np.column_stack(
-        [numbers(table, column, found) * (1000 if split_unit(column)[1] == "km" else 1) for column in (x, y)]
+        [numbers(table, column, found) * _METRES.get(split_unit(column)[1], 1) for column in (x, y)]
     )
     if len(values) > 1 and np.abs(values).max() <= 360 and 0 < np.ptp(values, axis=0).max() < 1:
         found.problems.append(

@@ -6,8 +6,9 @@
 __all__ = ['CAUTION', 'count', 'listing', 'cautions', 'Findings']
 
 # %% ../../nbs/io/findings.ipynb #f8302de4
+import unicodedata
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -50,7 +51,7 @@ class Findings:
         problems = list(dict.fromkeys(self.problems))
         if self.absent and not skip_missing:
             problems.append(
-                f"{self._absent()}: {listing(self.absent)}. Say where the recordings are with `audio=` "
+                f"{self._absent()}: {listing(self.absent, 100)}. Say where the recordings are with `audio=` "
                 "(--audio), or go on without them with `skip_missing=True` (--skip-missing)."
             )
         if self.unusable and not skip_bad:
@@ -70,6 +71,19 @@ class Findings:
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=3)
         return [*dict.fromkeys(self.notes), *cautions(doubts)]
+
+    def doubt_spellings(self, names: Iterable[str], what: str) -> None:
+        """Point out names that may be one. They are not joined, since `a` and `A` can be two song types."""
+        spellings = defaultdict(list)
+        for name in dict.fromkeys(names):
+            spellings["".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,")].append(
+                name
+            )
+        if alike := [" and ".join(same) for same in spellings.values() if len(same) > 1]:
+            self.doubts.append(
+                f"These {what} differ only in letter case, spaces or stops, and are kept apart: "
+                f"{listing(alike, 10)}."
+            )
 
     def _absent(self) -> str:
         files, rows = count(len(self.absent), "audio file"), count(self.absent.total(), "row")

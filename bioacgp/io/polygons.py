@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
-from .findings import Findings
+from .findings import Findings, listing
 from .text import decode, read_bytes
 
 # %% ../../nbs/io/polygons.ipynb #7d0102ee
@@ -35,7 +35,8 @@ def read_polygons(source: Any, found: Findings) -> tuple[list[shapely.Geometry],
         whole = getattr(source, "__geo_interface__", source) if text is None else json.loads(text)
         features = whole["features"] if whole["type"] == "FeatureCollection" else [whole]
         shapes = [
-            shapely.force_2d(shapely.geometry.shape(feature.get("geometry", feature))) for feature in features
+            shapely.force_2d(shapely.geometry.shape(feature.get("geometry", feature) or shapely.Polygon()))
+            for feature in features
         ]
     except (
         ValueError,
@@ -46,17 +47,20 @@ def read_polygons(source: Any, found: Findings) -> tuple[list[shapely.Geometry],
         shapely.errors.ShapelyError,
     ) as error:
         raise InputError(f"{name}: it is not valid GeoJSON ({error}).") from None
-    for number, shape in enumerate(shapes, 1):
-        if not shape.is_valid or not shape.area:
-            cause = (
-                "has no area"
-                if shape.is_valid
-                else f"is not a proper polygon ({shapely.is_valid_reason(shape)})"
+    areas = {
+        number: shape
+        for number, shape in enumerate(shapes, 1)
+        if shapely.get_dimensions(shape) == 2 and not shape.is_empty
+    }
+    if not areas:
+        raise InputError(f"{name}: it has no polygon. Points and lines have no area.")
+    if others := [number for number in range(1, len(shapes) + 1) if number not in areas]:
+        found.doubts.append(f"{name}: feature {listing(others, 10)} is not a polygon, and was left out.")
+    for number, shape in areas.items():
+        if not shape.is_valid:
+            cause = shapely.is_valid_reason(shape)
+            found.problems.append(
+                f"{name}: feature {number} is not a proper polygon ({cause}). Mend it, or remove it."
             )
-            found.problems.append(f"{name}: feature {number} {cause}. Mend it, or remove it.")
-    if not shapes:
-        raise InputError(f"{name}: it has no polygon.")
-    properties = [
-        {"feature": number} | (feature.get("properties") or {}) for number, feature in enumerate(features, 1)
-    ]
-    return shapes, pd.DataFrame(properties, range(1, len(shapes) + 1)), name
+    properties = [(features[number - 1].get("properties") or {}) | {"(feature)": number} for number in areas]
+    return list(areas.values()), pd.DataFrame(properties, list(areas)), name

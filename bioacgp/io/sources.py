@@ -8,7 +8,6 @@ __all__ = ['Source', 'gather']
 # %% ../../nbs/io/sources.ipynb #b6554ab2
 import os
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -117,16 +116,6 @@ def _wanted(rows: list[Selection], only: str | Iterable[object] | None, found: F
     return names
 
 
-def _doubt_groups(groups: set[str], found: Findings) -> None:
-    spellings = defaultdict(list)
-    for name in sorted(groups):
-        spellings[" ".join(name.casefold().split())].append(name)
-    if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
-        found.doubts.append(
-            f"These groups differ only in letter case or spaces, and are kept apart: {listing(alike)}."
-        )
-
-# %% ../../nbs/io/sources.ipynb #d7ad7ca8
 def _read_all(source: Source, group: str | None, found: Findings) -> Marked:
     rows: Marked = []
     for item in _expand(source, found):
@@ -171,7 +160,7 @@ def gather(
             row.group = ONE_GROUP
     names = _wanted([row for row, _ in rows], only, found)
     rows = [(row, origin) for row, origin in rows if row.group in names]
-    _doubt_groups(names, found)
+    found.doubt_spellings(sorted(names), "groups")
     if points := [row.where for row, _ in rows if row.start == row.end]:
         found.doubts.append(
             f"Left out {count(len(points), 'point label')}, with no length: {listing(points, 10)}."

@@ -11,6 +11,8 @@ import io
 import re
 import unicodedata
 import warnings
+import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from statistics import median_high
@@ -19,6 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..errors import InputError
 from .findings import Findings, count, listing
 from .text import decode, read_bytes
@@ -39,7 +42,7 @@ def cell_text(value: Any) -> str:
             value = value.total_seconds()
         return str(value).removesuffix(".0")
     text = unicodedata.normalize("NFC", value).strip()
-    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA) else text
+    return text[1:] if text.startswith("'") and text[1:].lstrip(" ").startswith(_FORMULA) else text
 
 
 def name_key(name: object) -> str:
@@ -88,7 +91,10 @@ def _text_rows(text: str, name: str, expected: Callable[[str], bool] | None) -> 
         known = sum(map(expected, body[0][1])) if expected else 0
         return known, sum(_filled(cells) > 1 for _, cells in body)
 
+    limits.CELLS.check(text.count("\n") + sorted(map(text.count, "\t;,|"))[-1], name)
     sample = "\n".join(text.split("\n", 200)[:200])
+    limits.COLUMNS.check(max(map(sample.partition("\n")[0].count, "\t;,| ")) + 1, name)
+    sample = sample[: sample.find("\n", 1_000_000) % (len(sample) + 1)]  # a few rows do, if they are so long
     try:
         separator = max("\t;,|", key=score)
         if not score(separator)[1] and len({len(cells) for _, cells in _split(sample, " ")}) == 1:
@@ -113,24 +119,36 @@ def _text_rows(text: str, name: str, expected: Callable[[str], bool] | None) -> 
 def _sheet_rows(data: bytes, name: str, expected: Callable[[str], bool] | None, found: Findings) -> Rows:
     import openpyxl  # slow to import, and seldom needed
 
-    sheets = {}
+    sheets, cells = {}, 0
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             warnings.simplefilter("ignore", UserWarning)  # about styles, which we do not read
-            book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+            parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
+            limits.MEGABYTES.check(sum(part.file_size for part in parts) / 1e6, name)
+            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # one stray format can make a sheet claim a million rows
+                rows = []
+                for number, values in enumerate(sheet.values, 1):
+                    limits.CELLS.check(cells := cells + len(values), name)
+                    if any(value is not None for value in values) and any(
+                        texts := list(map(cell_text, values))
+                    ):
+                        rows.append((number, texts))
+                if rows:
+                    width = max(len(texts) for _, texts in rows)
+                    limits.CELLS.check(len(rows) * width, name)
+                    sheets[sheet.title] = [
+                        (number, texts + [""] * (width - len(texts))) for number, texts in rows
+                    ]
+    except InputError:
+        raise
     except Exception:  # a damaged workbook fails in the zip, XML or spreadsheet layer, each in its own way
         raise InputError(f"{name}: it is not a readable .xlsx workbook. Save it as .xlsx or CSV.") from None
-    for sheet in book.worksheets:
-        rows = [
-            (number, [cell_text(value) for value in values]) for number, values in enumerate(sheet.values, 1)
-        ]
-        if filled := [row for row in rows if any(row[1])]:
-            sheets[sheet.title] = filled
 
     def known(title: str) -> int:
         return sum(map(expected, sheets[title][_header(sheets[title], expected)][1])) if expected else 0
 
-    title = max(sheets, key=known, default="")
+    title = max(sheets, key=lambda title: (known(title), len(sheets[title]) > 3), default="")
     if len(sheets) > 1:
         found.doubts.append(f"{name} has the sheets {listing(sheets)}, and only {title} was read.")
     return sheets.get(title, [])
@@ -138,9 +156,27 @@ def _sheet_rows(data: bytes, name: str, expected: Callable[[str], bool] | None, 
 # %% ../../nbs/io/tables.ipynb #fa2381aa
 def _distinct(names: Iterable[object]) -> list[str]:
     plain = [" ".join(cell_text(name).split()) or f"column {place}" for place, name in enumerate(names, 1)]
-    return [
-        f"{name} [{plain[:i].count(name) + 1}]" if name in plain[:i] else name for i, name in enumerate(plain)
-    ]
+    seen, distinct = Counter[str](), []
+    for name in plain:
+        seen[name] += 1
+        distinct.append(f"{name} [{seen[name]}]" if seen[name] > 1 else name)
+    return distinct
+
+
+def _tidy(body: dict[int, list[str]], header: list[str], name: str, found: Findings) -> None:
+    """Mend two habits: BirdNET leaves a comma in its last column unquoted, and people add a row of totals."""
+    width = len(header)
+    if header[-2:] == ["Confidence", "File"]:
+        body |= {
+            n: [*row[: width - 1], ", ".join(row[width - 1 :])] for n, row in body.items() if any(row[width:])
+        }
+    if len(body) > 2:
+        last = next(reversed(body))
+        label = next(filter(None, body[last]))
+        summing = re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", label)
+        if summing and sum(label in row for row in body.values()) == 1:
+            del body[last]
+            found.doubts.append(f"{name}, row {last}: left out, since '{label}' marks a summary of the rest.")
 
 
 def _frame(rows: Rows, name: str, expected: Callable[[str], bool] | None, found: Findings) -> pd.DataFrame:
@@ -155,6 +191,8 @@ def _frame(rows: Rows, name: str, expected: Callable[[str], bool] | None, found:
         )
     if repeats := len(rows) - top - 1 - len(body):
         found.notes.append(f"{name}: passed over {count(repeats, 'repeat')} of the header.")
+    limits.CELLS.check(len(body) * width, name)
+    _tidy(body, header, name, found)
     if slipped := [number for number, cells in body.items() if any(cells[width:])]:
         raise InputError(
             f"{name}, row {listing(slipped, 20)}: there are more cells than the header's {width}. "
@@ -162,7 +200,7 @@ def _frame(rows: Rows, name: str, expected: Callable[[str], bool] | None, found:
         )
     padded = [(cells + [""] * width)[:width] for cells in body.values()]
     table = pd.DataFrame(padded, pd.Index(list(body), name="row"), _distinct(header), dtype=object)
-    return table.loc[:, [bool(title) or any(table.iloc[:, i]) for i, title in enumerate(header)]]
+    return table.loc[:, [bool(title) or any(row[i] for row in padded) for i, title in enumerate(header)]]
 
 
 def read_cells(
@@ -175,6 +213,7 @@ def read_cells(
     separator = ""
     if isinstance(source, pd.DataFrame):
         name = "the table"
+        limits.CELLS.check(source.size, name)
         named = [level for level in source.index.names if level not in (None, "row", *source.columns)]
         given = source.reset_index(named) if named else source
         cells = {
@@ -193,7 +232,7 @@ def read_cells(
         table = _frame(rows, name, expected, found)
     else:
         raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
-    mark = decimal_mark(table.head(2000).to_numpy().ravel())
+    mark = decimal_mark(table.head(2000).to_numpy().ravel()[:200_000])
     if (
         not mark
         and separator == ";"

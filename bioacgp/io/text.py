@@ -13,6 +13,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
+from .. import limits
 from ..errors import InputError
 from .findings import Findings
 
@@ -29,6 +30,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp93
 def read_bytes(path: Path) -> bytes:
     """A file's contents, or an `InputError` that says why not."""
     try:
+        limits.MEGABYTES.check(path.stat().st_size / 1e6, str(path))
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: it cannot be opened ({error.strerror}). Check the path.") from None

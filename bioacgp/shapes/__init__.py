@@ -12,6 +12,7 @@ from ..lazy import namespace
 _NAMES = {
     "check": "data",
     "cross_validate": "validation",
+    "cost": "costs",
     "fit": "fitting",
     "Likelihood": "likelihoods",
     "Model": "model",

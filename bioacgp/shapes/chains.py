@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..checkpoints import NOWHERE, Checkpoint
 from ..parallel import Workers
 from .data import Data, channels, spread_of
 from .model import Model, State, to_shared
@@ -48,6 +49,7 @@ class Chains:
     size: float = 0.2  # of a Hamiltonian step
     sweeps: int = 0
     stride: int = 1
+    checkpoint: Checkpoint = NOWHERE
 
     def forget(self) -> None:
         """Drop the draws so far."""
@@ -65,18 +67,17 @@ class Chains:
         sizes = np.full(len(self.states), self.size)
 
         def run(chain: int) -> tuple[list[State], Info]:
-            kept, infos = [], []
-            for number, seed in enumerate(seeds[chain], self.sweeps + 1):
-                key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-                self.states[chain], info = self.workers.step(
-                    self.step, chain, key, self.states[chain], sizes[chain]
-                )
-                sizes[chain] *= np.exp(gain * (float(info.chance) - 0.7))
-                infos.append(jax.tree.map(np.array, info))
-                if number % self.stride == 0:
-                    kept.append(jax.tree.map(np.array, self.states[chain]))
-                self.tick()
-            return kept, stack(infos)
+            def step(number: int, carry: tuple[State, np.float64]) -> tuple[tuple, tuple]:
+                key = jax.random.wrap_key_data(seeds[chain, number], impl="threefry2x32")
+                state, info = self.workers.step(self.step, chain, key, *carry)
+                kept = state if (self.sweeps + number + 1) % self.stride == 0 else None
+                size = carry[1] * np.exp(gain * (float(info.chance) - 0.7))
+                return (state, size), jax.tree.map(np.array, (kept, info))
+
+            place, start = self.checkpoint.part(seeds[chain]), (self.states[chain], sizes[chain])
+            (state, sizes[chain]), made = place.steps(step, start, sweeps, self.tick)
+            self.states[chain] = jax.tree.map(jnp.asarray, state)
+            return [kept for kept, _ in made if kept is not None], stack([info for _, info in made])
 
         states, infos = zip(*self.workers.map(run, range(len(self.states))))
         self.history += map(list, zip(*states))

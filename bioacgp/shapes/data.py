@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.fft import dct
 from scipy.linalg import eigh
 
+from .. import limits
 from ..errors import InputError
 from ..io.collection import Calls
 from ..io.findings import count, listing
@@ -37,6 +38,7 @@ def check(calls: Calls) -> None:
         raise InputError(
             f"Got a {type(calls).__name__}: make calls with `read_calls` or `Calls.from_arrays`."
         )
+    limits.GROUPS.check(len(calls.groups))
     problems = []
     if len(calls.frequencies) > MOST_BANDS:
         problems.append(
@@ -44,6 +46,9 @@ def check(calls: Calls) -> None:
         )
     for name, rows in by_group(calls).items():
         arrays = [calls.spectrograms[row].values for row in rows]
+        problems += limits.GROUP_CALLS.faults(len(rows), name) or limits.GROUP_CELLS.faults(
+            sum(array.size for array in arrays), name
+        )
         if len(rows) < LEAST_CALLS:
             problems.append(
                 f"Group {name} has only {count(len(rows), 'call')} "

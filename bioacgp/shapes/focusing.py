@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from ..checkpoints import position, wind
 from ..parallel import compiled
 from ..sampling import accept
 from . import model as m
@@ -131,17 +132,21 @@ Move = Callable[[np.random.Generator, State, int], tuple[State, float]]
 def _repeat(chains: Chains, move: Move, count: int) -> Floats:
     """Make `count` moves of every chain, each kept if it loses only a few nats. Gives their heights."""
 
-    def run(task: tuple[int, np.random.Generator]) -> list[float]:
-        (chain, rng), heights = task, [-np.inf]
-        for number in range(count):
-            state, height = chains.workers.step(move, rng, chains.states[chain], number)
-            if height >= heights[-1] - 3 * rng.exponential():
-                chains.states[chain] = state
-                heights.append(height)
-            chains.tick()
-        return heights
+    def run(task: tuple[int, np.random.Generator]) -> float:
+        chain, rng = task
 
-    return np.array([h[-1] for h in chains.workers.map(run, enumerate(chains.rng.spawn(len(chains.states))))])
+        def step(number: int, carry: tuple[State, float, tuple]) -> tuple[tuple, None]:
+            wind(rng, carry[2])
+            state, height = chains.workers.step(move, rng, jax.tree.map(jnp.asarray, carry[0]), number)
+            kept = height >= carry[1] - 3 * rng.exponential()
+            return (*((state, height) if kept else carry[:2]), position(rng)), None
+
+        start = chains.states[chain], -np.inf, position(rng)
+        state, height, _ = chains.checkpoint.steps(step, start, count, chains.tick)[0]
+        chains.states[chain] = jax.tree.map(jnp.asarray, state)
+        return height
+
+    return np.array(chains.workers.map(run, enumerate(chains.rng.spawn(len(chains.states)))))
 
 
 def settle(chains: Chains, rounds: int) -> None:
@@ -176,8 +181,9 @@ def sharpen(chains: Chains) -> None:
     """Climb to where the blur hardly matters."""
 
     def climbed(state: State) -> State:
-        for blur in (FINE / 2, FINE / 5):
-            state, _ = chains.workers.step(climb, state, chains.data, chains.model, blur, 20)
-        return state
+        def step(number: int, state: State) -> tuple[State, float]:
+            return chains.workers.step(climb, state, chains.data, chains.model, FINE / (2, 5)[number], 20)
+
+        return jax.tree.map(jnp.asarray, chains.checkpoint.steps(step, state, 2, lambda: None)[0])
 
     chains.states = chains.workers.map(climbed, chains.states)

@@ -216,12 +216,25 @@ class ShapeFit(results.Warns):
 
     @property
     def converged(self) -> bool:
-        """Whether every shared parameter and every cell of every shape has R-hat <= 1.05 and ESS >= 100."""
+        """Whether no group failed, and all shared parameters and cells have R-hat <= 1.05 and ESS >= 100."""
         return self.warning is None
 
     @property
     def warning(self) -> str | None:
-        """What has not converged and what to do about it, or None."""
+        """What has failed or not converged, and what to do about it; or None."""
+        said = [
+            f"Group {name} could not be fitted ({reason}), and is left out. Try another seed."
+            for name, reason in self.failed.items()
+        ]
+        return " ".join(filter(None, [*said, self._unconverged])) or None
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """The groups that could not be fitted, and why."""
+        return dict(self.settings.get("failed", {}))
+
+    @property
+    def _unconverged(self) -> str | None:
         if (failure := results.unconverged(self._summary)) is None:
             return None
         if self.posterior.sizes["chain"] * self.posterior.sizes["draw"] < LEAST_DRAWS:

@@ -61,7 +61,7 @@ def supported_tree(distances: NDArray[np.float64], names: Sequence[str]) -> Node
 
 # %% ../../nbs/shapes/trees.ipynb #d8587f6c
 def _quoted(name: str) -> str:
-    if re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name):
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", name):  # an unquoted underscore would be read as a space
         return name
     return "'" + re.sub(r"[\r\n]", " ", name).replace("'", "''") + "'"
 

@@ -9,6 +9,7 @@ __all__ = ['VARIANTS', 'Floats', 'hide_cells', 'predict_cells', 'predict_call', 
 import warnings
 from collections.abc import Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 from scipy.fft import idct
 
 from .. import diagnostics, scoring
+from ..checkpoints import Failure
 from ..errors import ConvergenceWarning, InputError
 from ..io.collection import Calls
 from ..io.findings import listing
@@ -106,6 +108,7 @@ def cross_validate(
     max_draws: int | None = None,
     knots: int | None = None,
     progress: bool = True,
+    checkpoint: str | Path | None = None,
 ) -> pd.DataFrame:
     """Score the full model, and the model without bends, artifact or alignment, on unseen data.
 
@@ -114,7 +117,8 @@ def cross_validate(
         but `max_draws` is twice `draws` by default.
 
     The columns are group, model, crps (dB; less is better), difference (from the full model), se (of that
-    difference, over calls), coverage (of 95% intervals) and r_hat (the worst of that fit).
+    difference, over calls), coverage (of 95% intervals) and r_hat (the worst of that fit). A fit that
+    fails has no numbers, and a warning says why.
     """
     if max_draws is None and isinstance(draws, Integral):
         max_draws = 2 * int(draws)
@@ -145,23 +149,26 @@ def cross_validate(
             Job(name, train, model._replace(**change), max(map(len, own))) for change in VARIANTS.values()
         ]
 
-    rows, samples = [], sample(jobs, calls.step, calls.frequencies, shape_times(calls), plan, progress)
-    for job, drawn, variant in zip(jobs, samples, [*VARIANTS] * len(groups)):
-        with jax.enable_x64(True):
-            if holdout == "cells":
-                scores, inside = _score(predict_cells(drawn, tests[job.name], job.arrays))
-            else:
-                scores, inside = _score(
-                    [
-                        predict_call(rng, drawn, call, job.model, residual == "smooth")
-                        for call in tests[job.name]
-                    ]
-                )
-        if variant == "Full":
-            full = scores
-        rows.append(
-            (job.name, variant, scores.mean(), *scoring.paired_difference(scores, full), inside, drawn.r_hat)
-        )
+    def read(number: int, drawn: Sample) -> tuple[Floats, float, float]:
+        job, own = jobs[number], np.random.default_rng([seed, number])
+        if holdout == "cells":
+            return *_score(predict_cells(drawn, tests[job.name], job.arrays)), drawn.r_hat
+        pairs = [predict_call(own, drawn, call, job.model, residual == "smooth") for call in tests[job.name]]
+        return *_score(pairs), drawn.r_hat
+
+    grid, rows = (calls.step, calls.frequencies, shape_times(calls)), list[tuple]()
+    found = sample(jobs, *grid, plan, progress, read, checkpoint, "cross-validation", tests)
+    for number, (job, own) in enumerate(zip(jobs, found)):
+        variant, full = [*VARIANTS][number % len(VARIANTS)], found[number - number % len(VARIANTS)]
+        if isinstance(own, Failure):
+            message = f"The model {variant} could not be fitted to {job.name} ({own.reason})."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            rows.append((job.name, variant, *[np.nan] * 5))
+        else:
+            gap = (
+                (np.nan, np.nan) if isinstance(full, Failure) else scoring.paired_difference(own[0], full[0])
+            )
+            rows.append((job.name, variant, own[0].mean(), *gap, *own[1:]))
     table = pd.DataFrame(rows, columns=["group", "model", "crps", "difference", "se", "coverage", "r_hat"])
     if len(doubtful := table[~(table["r_hat"] <= diagnostics.R_HAT)]):
         names = listing(doubtful["group"] + " " + doubtful["model"], 8)
