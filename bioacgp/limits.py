@@ -63,7 +63,7 @@ ROWS = Limit(100_000, "rows", "Add up the recordings of each site or day.")
 PLACES = Limit(20_000, "places", "Round the coordinates, so that rows close together become replicates.")
 SLOPES = Limit(100, "covariates and levels", "Keep those that matter most.")
 
-POINTS = Limit(2_000_000, "points in a series", "Average them over longer times.")
+POINTS = Limit(1_000_000, "points in a series", "Average them over longer times.")
 SERIES = Limit(50_000, "series", "Name fewer with `series` (--series).")
 PAIRS = Limit(1_000_000, "pairs", "Give `pairs` or a `target`.")
 SIMULATED = Limit(100_000_000, "points in the simulated pairs", "Lower `nulls` (--nulls).")

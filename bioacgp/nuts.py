@@ -19,7 +19,8 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from jax import Array
 
 from .checkpoints import NOWHERE, Checkpoint
-from .parallel import Workers, compiled
+from .compiling import compiled
+from .parallel import Workers
 
 # %% ../nbs/nuts.ipynb #b68b0c63
 class Target(NamedTuple):

@@ -30,6 +30,7 @@ LAYERS = [
         "plotting",
         "checkpoints",
         "packing",
+        "compiling",
     },
     {"io"},
     {"errors", "settings", "lazy", "limits"},

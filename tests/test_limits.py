@@ -53,6 +53,7 @@ def too_large(folder):
     sf.write(folder / "fast.wav", noise(2, 6 * RATE), 6 * RATE)
     survey, names = "--mics mics.csv --threshold 130 --duration 10", [f"x{n}" for n in past("SLOPES")]
     shares = {name: {"a": 1 + past(name) % 3, "b": 2} for name in ("ROWS", "PLACES")}
+    crowded = {"mic": [1, 2] * 10_000, "time": np.arange(20_000) / 1e6, "signal": [131, 140] * 10_000}
     return {
         "MEGABYTES": "leadlag huge.csv",
         "CELLS": "leadlag cells.csv",
@@ -63,17 +64,19 @@ def too_large(folder):
         "GROUP_CELLS": calls("c4", np.arange(220), 1.9, file="fast.wav") + " --step 0.01",
         "DETECTIONS": f"density {table('d1', mic=1, time=past('DETECTIONS'), signal=140)} {survey}",
         "MICS": f"density detections.csv {survey} --mics {table('d2', x=past('MICS'), y=0)}",
-        "RIVALS": f"density {table('d3', mic=[1, 2] * 10_000, time=np.arange(20_000) / 1e6, signal=[131, 140] * 10_000)} {survey}",
+        "RIVALS": f"density {table('d3', **crowded)} {survey}",
         "TOKENS": "dialects " + table("t1", file="a.wav", **scattered("TOKENS")),
         "SITES": "dialects " + table("t2", file="a.wav", **scattered("SITES")),
         "ROWS": f"compositions {table('s1', **shares['ROWS'])} --parts a,b",
-        "PLACES": f"compositions {table('s2', **shares['PLACES'], **scattered('PLACES'))} --parts a,b --coords longitude,latitude",
+        "PLACES": f"compositions {table('s2', **shares['PLACES'], **scattered('PLACES'))} --parts a,b "
+        "--coords longitude,latitude",
         "SLOPES": f"compositions shares.csv --parts song,call --covariates {','.join(names)}",
         "POINTS": "leadlag long.csv",
         "SERIES": "leadlag " + table("l1", time=1, series=past("SERIES"), value=1),
         "PAIRS": "leadlag "
         + table("l2", time=np.tile(range(4), 1500), series=np.arange(6000) // 4, value=np.arange(6000)),
-        "SIMULATED": f"check leadlag {table('l3', time=range(99), a=noise()[:99], b=noise()[-99:])} --nulls 1000000",
+        "SIMULATED": f"check leadlag {table('l3', time=range(99), a=noise()[:99], b=noise()[-99:])} "
+        "--nulls 1000000",
     }
 
 
@@ -86,7 +89,8 @@ def test_each_limit_is_refused_under_a_cap(tmp_path):
     options = {
         "leadlag bomb.xlsx": "megabytes",
         "shapes calls.csv --draws 1000000000": "`draws` can be at most",
-        "density detections.csv --mics mics.csv --threshold 130 --duration 10 --bootstrap 1000000000": "at most",
+        "density detections.csv --mics mics.csv --threshold 130 --duration 10 --bootstrap 1000000000": "at "
+        "most",
         "dialects tokens.csv --cells 1000000000": "`cells` can be at most",
         "compositions shares.csv --parts song,call --chains 1000000": "`chains` can be at most",
     }

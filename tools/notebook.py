@@ -11,6 +11,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 from jupytext.combine import combine_inputs_with_outputs
+from nbdev.clean import nbdev_clean as clean
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -20,6 +21,15 @@ def call(tool: str, *arguments: object) -> None:
     command = [str(Path(sys.executable).with_name(tool)), *map(str, arguments)]
     if subprocess.run(command, cwd=ROOT, check=False).returncode:
         sys.exit(f"{tool} failed")
+
+
+def drop_widgets(path: Path) -> None:
+    """Leave only the still picture of each widget, since its live part ends with the kernel."""
+    notebook = nbformat.read(path, 4)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+    nbformat.write(notebook, path)
 
 
 def main(action: str, names: list[str]) -> None:
@@ -43,7 +53,8 @@ def main(action: str, names: list[str]) -> None:
             call("ruff", "format", "-q", notebook)
         else:
             call("nbdev-test", notebook, "--save")
-        call("nbdev-clean", "--fname", notebook)
+            drop_widgets(notebook)
+        clean(fname=str(notebook))
     if action == "save":
         call("nbdev-export")
 

@@ -80,7 +80,8 @@ def _header(rows: Rows, expected: Callable[[str], bool] | None) -> int:
 def _split(text: str, separator: str, quotes: bool = True) -> Rows:
     quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quoting)
-    rows = [(number, [cell_text(cell) for cell in cells]) for number, cells in enumerate(reader, 1)]
+    tidy = cell_text if "'" in text else str.strip  # the rest of `cell_text` has been done in decoding
+    rows = ((number, list(map(tidy, cells))) for number, cells in enumerate(reader, 1))
     return [row for row in rows if any(row[1])]
 
 
@@ -103,7 +104,10 @@ def _text_rows(text: str, name: str, expected: Callable[[str], bool] | None) -> 
         width = max((len(cells) for _, cells in rows), default=0)
         # A quotation mark that is never closed swallows the rows after it into one cell.
         swallowed = [
-            n for n, cells in rows for cell in cells if "\n" in cell and cell.count(separator) >= width - 1
+            n
+            for n, cells in rows * ('"' in text)
+            for cell in cells
+            if "\n" in cell and cell.count(separator) >= width - 1
         ]
         if swallowed and separator != "\t":
             raise InputError(
@@ -198,7 +202,7 @@ def _frame(rows: Rows, name: str, expected: Callable[[str], bool] | None, found:
             f"{name}, row {listing(slipped, 20)}: there are more cells than the header's {width}. "
             "Name every column, and put quotation marks around a cell that holds the separator."
         )
-    padded = [(cells + [""] * width)[:width] for cells in body.values()]
+    padded = [cells if len(cells) == width else (cells + [""] * width)[:width] for cells in body.values()]
     table = pd.DataFrame(padded, pd.Index(list(body), name="row"), _distinct(header), dtype=object)
     return table.loc[:, [bool(title) or any(row[i] for row in padded) for i, title in enumerate(header)]]
 

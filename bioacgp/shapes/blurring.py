@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from ..parallel import compiled
+from ..compiling import compiled
 from . import model as m
 from .data import Data
 from .gliding import prior_curvature, root_of

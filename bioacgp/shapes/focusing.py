@@ -15,7 +15,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from ..checkpoints import position, wind
-from ..parallel import compiled
+from ..compiling import compiled
 from ..sampling import accept
 from . import model as m
 from .blurring import blurred, climb

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from ..parallel import compiled, each
+from ..compiling import compiled
+from ..parallel import each
 from .alignment import Template
 from .data import Data, exists
 from bioacgp.shapes.model import (

@@ -19,8 +19,9 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import block_diag
 from jax.scipy.special import logit
 
+from ..compiling import compiled
 from ..kernels import time_range
-from ..parallel import compiled, each
+from ..parallel import each
 from ..sampling import differences, metropolis
 from . import cellwise, hyper, recursion, rotated
 from . import model as m

@@ -17,7 +17,8 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import betainc
 
 from .. import kernels, warping
-from ..parallel import compiled, each
+from ..compiling import compiled
+from ..parallel import each
 from .data import Data
 from .hamiltonian import arguments_of
 from .model import REPEATING, Model, State, Warps, to_shared, to_warps

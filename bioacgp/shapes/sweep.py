@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array
 from scipy.special import expit
 
+from ..compiling import compiled
 from ..kernels import time_range
-from ..parallel import compiled, each
+from ..parallel import each
 from ..sampling import Student, fit_student
 from . import alignment, gliding, hyper, leaping, residuals
 from .data import Data, completed, exists
