@@ -3,11 +3,12 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 SOURCES := $(wildcard nbs tests tools benchmarks)
 
-.PHONY: help demo test lint exports open save run
+.PHONY: help demo docs test lint exports open save run
 
 help:
 	@echo "make demo          analyse synthetic calls, into demo-output/"
 	@echo "make test          run the tests and every notebook (ARGS= goes to pytest)"
+	@echo "make docs          build the site in _docs/ (RENDERER= chooses quarto or smalldocs)"
 	@echo "make lint          ruff, mypy, and a check that bioacgp/ matches nbs/"
 	@echo "make open NB=name  write nbs/name.ipynb as build/text/name.py"
 	@echo "make save NB=name  write that text back, and export the module"
@@ -27,6 +28,13 @@ help:
 
 demo: .venv/core-installed
 	"$(BIN)/bioacgp" demo --out demo-output
+
+# The site runs no code, so it needs only a renderer.
+.venv/bin/smalldocs: | .venv/bin/pip
+	"$(BIN)/python" -m pip install --quiet "smalldocs==0.5.*"
+
+docs: .venv/bin/smalldocs
+	"$(BIN)/python" tools/build_site.py $(RENDERER)
 
 test: .venv/dev-installed
 	"$(BIN)/python" -m pytest --numprocesses 2 --dist loadgroup $(ARGS)

@@ -31,7 +31,7 @@ def density(folder: Path, scale: float) -> tuple[str, str]:
     survey.detections[["mic", "time", "signal"]].to_csv(folder / "heard.csv", index=False)
     survey.mics[["mic", "x", "y"]].to_csv(folder / "mics.csv", index=False)
     options = (
-        f"--mics mics.csv --threshold 130 --duration {25 * scale} --bootstrap {40 if scale >= 1 else 400}"
+        f"--mics mics.csv --threshold 130 --duration {25 * scale} --bootstrap {40 if scale >= 1 else 200}"
     )
     return f"{len(survey.detections):,} detections", f"density heard.csv {options}"
 

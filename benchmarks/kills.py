@@ -56,6 +56,7 @@ def stopped(folder: Path, command: list[str], sign: int, wait: float, early: boo
 @click.option("--seed", default=0)
 def main(jobs: tuple[str, ...], seed: int) -> None:
     """Two kills fall as the program starts, and eight after it has saved something new. Ctrl-C follows."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on its deafness
     rng = np.random.default_rng(seed)
     for job in jobs or SCALES:
         folder, size, arguments = prepared("kills", job, SCALES[job])

@@ -82,9 +82,11 @@ class Chain:
     variances: Any = None
     checkpoint: Checkpoint = NOWHERE
 
-    def _move(self, key: Array, x: Array, size: float) -> tuple[Array, Array, Array, Step]:
+    def __post_init__(self) -> None:
         if self.variances is None:
-            self.variances = np.ones(len(x))
+            self.variances = np.ones(len(self.position))
+
+    def _move(self, key: Array, x: Array, size: float) -> tuple[Array, Array, Array, Step]:
         return self.workers.step(transition(self.target), key, x, np.float64(size), self.variances, self.data)
 
     def warm_up(self, steps: int, acceptance: float = 0.8, windows: slice = slice(None)) -> None:

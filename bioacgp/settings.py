@@ -7,6 +7,7 @@ __all__ = ['Settings', 'read_settings', 'notebook']
 
 # %% ../nbs/settings.ipynb #5c9ff2b5
 import os
+import warnings
 from configparser import ConfigParser
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,7 @@ class Settings(NamedTuple):
     dpi: int
     figsize: tuple[float, float]  # inches
     data: Path
+    quick: bool  # whether the guides cut their chains short, as the tests ask with BIOACGP_QUICK=1
 
 
 def read_settings(start: str | Path = ".") -> Settings:
@@ -39,12 +41,14 @@ def read_settings(start: str | Path = ".") -> Settings:
             ini.getfloat("figures", "height", fallback=2.6),
         ),
         data=root / os.environ.get("BIOACGP_DATA", ini.get("data", "folder", fallback="data")),
+        quick=os.environ.get("BIOACGP_QUICK") == "1",
     )
 
 
 def notebook() -> Settings:
-    """Apply the figure defaults to Matplotlib, and return the settings."""
+    """Apply the figure defaults, have warnings shown without a file's path, and return the settings."""
     settings = read_settings()
+    warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"  # type: ignore[assignment]
     mpl.rcParams["figure.dpi"] = settings.dpi
     mpl.rcParams["figure.figsize"] = settings.figsize
     mpl.rcParams["figure.constrained_layout.use"] = True

@@ -1,4 +1,5 @@
 import os
+import shutil
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,6 +10,19 @@ os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1]
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 if version("jaxlib").startswith("0.10."):  # the samplers' code generator, for every program
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium, from the path or from `BIOACGP_CHROMIUM`. It can look up no name but its own."""
+    from playwright.sync_api import sync_playwright
+
+    names = os.environ.get("BIOACGP_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("BIOACGP_REQUIRE_BROWSER") == "1" else pytest.skip)("needs Chromium")
+    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=offline)
 
 
 @pytest.fixture(scope="session")

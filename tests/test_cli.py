@@ -137,7 +137,7 @@ def test_one_group_leaves_no_stale_tree(clips, out, no_figures):
     earlier(out)
     result = run("shapes", clips, "--only", "a", "--out", out)
     assert "no tree" in result.stdout
-    assert set(os.listdir(out)) == FILES - {"tree.nwk"} | {"mine.txt"}
+    assert set(os.listdir(out)) == FILES - {"tree.nwk", "distance_intervals.csv"} | {"mine.txt"}
 
 
 def test_bad_input_is_one_message_and_touches_nothing(clips, out, sampler):

@@ -13,7 +13,7 @@ import bioacgp
 PACKAGE = Path(bioacgp.__file__).parent
 MODELS = {"shapes", "ascr", "dcov", "esag", "gplag"}
 LAYERS = [
-    {"cli", "report", "widgets", "datasets", "loading", "__main__"},
+    {"cli", "report", "widgets", "course", "datasets", "loading", "__main__"},
     MODELS,
     {
         "kernels",
@@ -30,10 +30,11 @@ LAYERS = [
         "plotting",
         "checkpoints",
         "packing",
+        "progress",
         "compiling",
     },
     {"io"},
-    {"errors", "settings", "lazy", "limits"},
+    {"errors", "settings", "lazy", "limits", "arrays", "extras"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "_modidx.py"})

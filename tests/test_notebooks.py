@@ -25,6 +25,7 @@ def execute(path, log):
     from nbdev.test import test_nb
 
     os.chdir(FOLDER)
+    os.environ["BIOACGP_QUICK"] = "1"
     with log.open("w") as file:
         for stream in (1, 2):
             os.dup2(file.fileno(), stream)
@@ -45,7 +46,9 @@ def test_notebooks_were_found():
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(FOLDER).as_posix())
-def test_notebook_runs(path, tmp_path):
+def test_notebook_runs(path, tmp_path, request):
+    if path.parent.name == "guides":
+        request.getfixturevalue("data")
     status, output = run(path, tmp_path / "output")
     assert status == 0, output
 

@@ -205,7 +205,10 @@ def test_a_real_process_is_killed_and_interrupted_and_ends_as_an_unbroken_one(tm
         "--out",
     ]
     assert CliRunner().invoke(main, [*arguments, str(tmp_path / "whole")]).exit_code == 0
-    eager = "import bioacgp.checkpoints as c, bioacgp.cli; c.SAVE_EVERY = 0; bioacgp.cli.main()"
+    eager = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"  # even in a background job
+        "import bioacgp.checkpoints as c, bioacgp.cli; c.SAVE_EVERY = 0; bioacgp.cli.main()"
+    )
     out = tmp_path / "out"
     for sign, status in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)):
         before = len(list(out.rglob("*-*.bin")))

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..arrays import Floats, Ints
 from .data import Data, spacing
 from .graph import edges
 from .intervals import again
 from .likelihood import Problem
-from .model import Floats, Ints
 
 # %% ../../nbs/ascr/checks.ipynb #0aa8898a
 QUANTILES = (0.1, 0.5, 0.9, 0.99)

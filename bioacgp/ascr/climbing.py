@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from .likelihood import Objective
-from .model import Floats
 
 # %% ../../nbs/ascr/climbing.ipynb #d72d7526
 DRIFT, LONGEST = 0.12, 0.5  # in any coordinate

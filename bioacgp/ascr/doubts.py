@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from .data import EVERYWHERE
 from .likelihood import FARTHEST, LOWER, UPPER, Problem, expected_calls, ground
-from .model import Floats
 from .solving import Solution, movement, stable
 from ..io.findings import listing
 

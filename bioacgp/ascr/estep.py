@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats, Ints
 from .data import Data, as_calls
 from .graph import SLACK, adjacency, edges
 from .likelihood import Problem
-from .model import Floats, Ints, Sound
+from .model import Sound
 from .nodes import Design
 from .weights import COLUMNS, weigh
 from ..native import native

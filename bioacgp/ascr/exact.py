@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .data import Data, sizes
 from .graph import SLACK, edges
 from .likelihood import Height, Objective, Problem, ground, height
-from .model import Floats, Ints
 from .nodes import Design
 from ..native import native
 

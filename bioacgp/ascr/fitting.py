@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
 from .. import limits
+from ..arrays import Floats
 from .checks import check_fit
 from .data import sizes
 from .decoding import likeliest, locate
@@ -24,7 +24,7 @@ from .doubts import doubts, failures
 from .graph import simple_matching
 from .intervals import repeats_covariance, replicator
 from .likelihood import Problem, pose
-from .model import LOSSES, Floats
+from .model import LOSSES
 from .quantities import Quantities
 from .reading import check
 from .result import RAREST, DensityFit
@@ -34,6 +34,7 @@ from ..checkpoints import Checkpoint, Failure, open_run
 from ..errors import InputError, InputWarning
 from ..io.findings import cautions, listing
 from ..parallel import Workers, workers
+from ..progress import Progress
 
 # %% ../../nbs/ascr/fitting.ipynb #c42eb5ca
 CHOICES: dict[str, tuple[Any, ...]] = {
@@ -131,10 +132,8 @@ def _bootstrap(
 ) -> tuple[list[Floats], list[str]]:
     """The estimates of the replicates that could be fitted, and the errors that any others raised."""
     streams = rng.spawn(count)
-    with tqdm(total=count, desc="Bootstrap", unit="survey", disable=None if progress else True) as bar:
-        found = saved.each(
-            lambda k: pool.step(replicate, streams[k]), count, pool.map, lambda _: bar.update()
-        )
+    with Progress(count, "Bootstrap", "survey", progress) as bar:
+        found = saved.each(lambda k: pool.step(replicate, streams[k]), count, pool.map, lambda _: bar.tick())
     reasons = sorted({own.reason for own in found if isinstance(own, Failure)})
     return [own for own in found if isinstance(own, np.ndarray)], reasons
 

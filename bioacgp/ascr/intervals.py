@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import eigh, pinvh
 
+from ..arrays import Floats, Ints
 from .data import Data, as_calls, sizes
 from .graph import simple_matching
 from .likelihood import Problem, expected_calls, ground
-from .model import Floats, Ints
 from .simulation import draw
 from .solving import Solution, Solver
 

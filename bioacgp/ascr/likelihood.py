@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln, log_ndtr, softmax
 
+from ..arrays import Floats, Ints
 from . import model as m
 from .data import Data, centres, distances, firsts, rows_at, sizes, spacing
-from .model import Floats, Ints, Sound
+from .model import Sound
 from .nodes import Design, on_circles
 from .weights import weigh_all
 

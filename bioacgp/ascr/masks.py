@@ -15,9 +15,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from .. import limits
+from ..arrays import Floats
 from .data import Region
 from .likelihood import FARTHEST
-from .model import Floats
 from ..errors import InputError
 from ..geo import Origin, project
 from ..io.columns import PLACES, needed_column, numbers, places, split_unit

@@ -10,8 +10,9 @@ import cmath
 import math
 from typing import NamedTuple
 
+from ..arrays import Floats
 from .data import Region
-from .model import Floats, Sound
+from .model import Sound
 from ..native import ZERO, native
 
 # %% ../../nbs/ascr/nodes.ipynb #ab849de8

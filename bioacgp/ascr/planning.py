@@ -15,20 +15,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
 
+from ..arrays import Ints
 from .data import spacing
 from .effort import read_mics, read_off, read_rates
 from .fitting import fit
 from .likelihood import FARTHEST
 from .masks import read_mask
-from .model import HECTARE, LOSSES, Ints, Sound, reach
+from .model import HECTARE, LOSSES, Sound, reach
 from .simulation import draw
 from .survey import Survey
 from ..checkpoints import Failure, open_run
 from ..errors import ConvergenceWarning, InputError, InputWarning
-from ..io.detections import Table
 from ..io.findings import Findings, listing
+from ..io.tables import Table
+from ..progress import Progress
 
 # %% ../../nbs/ascr/planning.ipynb #d667f568
 MOST_CALLS = 2e7  # times the number of microphones
@@ -165,8 +166,8 @@ def plan(
         row |= {"estimate": estimate, "lower": lower, "upper": upper, "error": estimate / truth - 1}
         return row | {"covers": lower <= truth <= upper, "problem": found.warning or ""}
 
-    with tqdm(total=surveys, unit="survey", disable=None if progress else True) as bar:
-        made = saved.each(one, surveys, tick=lambda _: bar.update())
+    with Progress(surveys, "Simulating", "survey", progress) as bar:
+        made = saved.each(one, surveys, tick=lambda _: bar.tick())
     rows = [{"covers": False, "problem": own.reason} if isinstance(own, Failure) else own for own in made]
     return pd.DataFrame(
         rows, columns=["detections", "estimate", "lower", "upper", "error", "covers", "problem"]

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from .. import results
+from ..arrays import Floats
 from .likelihood import Problem, expected_calls, ground
-from .model import HECTARE, Floats
+from .model import HECTARE
 from .survey import Survey
 
 # %% ../../nbs/ascr/quantities.ipynb #ca30ce90

@@ -20,9 +20,9 @@ from .graph import edges
 from .masks import read_mask
 from .survey import Survey
 from ..errors import InputError
-from ..io.detections import Table, mic_key, read_detections
+from ..io.detections import mic_key, read_detections
 from ..io.findings import Findings, count, listing
-from ..io.tables import MISSING
+from ..io.tables import MISSING, Table
 
 # %% ../../nbs/ascr/reading.ipynb #b8c1aa81
 def _rows(detections: pd.DataFrame) -> str:

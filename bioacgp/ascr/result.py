@@ -8,7 +8,6 @@ __all__ = ['SOUND', 'RAREST', 'DensityFit']
 # %% ../../nbs/ascr/result.ipynb #afff95e1
 import json
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +18,11 @@ from numpy.typing import ArrayLike
 
 import bioacgp
 from .. import results
+from ..arrays import Floats, Ints
 from . import model
 from .data import distances, firsts, rows_at, sizes, spacing
 from .likelihood import FARTHEST
-from .model import Floats, Ints, Sound
+from .model import Sound
 from .survey import Survey
 from ..errors import InputError
 from ..geo import project
@@ -37,7 +37,7 @@ RAREST = 1e-3  # the least probability of a candidate that is kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityFit(results.Warns):
+class DensityFit(results.Fit):
     """The density of calls and of animals, and the matching that the detections suggest."""
 
     survey: Survey
@@ -53,11 +53,6 @@ class DensityFit(results.Warns):
     def summary(self) -> pd.DataFrame:
         """Estimates with 95% intervals. Densities are for a hectare, and for calls a second too."""
         return self.tables["summary"].copy()
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search, the integration and the bootstrap all ended well."""
-        return self.warning is None
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -221,9 +216,3 @@ class DensityFit(results.Warns):
             f"{len(self.survey.detections):,} detections; {self.settings['method']}; "
             f"{'converged' if self.converged else 'NOT converged'}>"
         )
-
-    def _repr_html_(self) -> str:
-        texts = "".join(f"<p>{escape(text)}</p>" for text in [self.warning, *self.notes] if text)
-        table = self.summary().iloc[:, :5].to_html(index=False, float_format="{:.4g}".format)
-        title = f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{texts}{table}</div>'

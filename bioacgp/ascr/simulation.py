@@ -8,8 +8,9 @@ __all__ = ['draw']
 # %% ../../nbs/ascr/simulation.ipynb #6f456173
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .data import Data, distances, rows_at
-from .model import Floats, Ints, Sound, mean_signal
+from .model import Sound, mean_signal
 
 # %% ../../nbs/ascr/simulation.ipynb #53bfc2cd
 def _calls(

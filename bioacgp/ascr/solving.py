@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import inv
 
+from ..arrays import Floats, Ints
 from . import exact, mcem
 from .climbing import climb, information
 from .data import Data, as_calls
 from .estep import Chains
 from .likelihood import Problem, counted, ground
-from .model import Floats, Ints, detection_probability, mean_signal
+from .model import detection_probability, mean_signal
 from ..checkpoints import NOWHERE, Checkpoint
 
 # %% ../../nbs/ascr/solving.ipynb #bdf935ee

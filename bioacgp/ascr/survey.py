@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from .. import results
+from ..arrays import Floats
 from .data import EVERYWHERE, Data, Region
 from .masks import Mask
-from .model import Floats
 from ..geo import Origin
 from ..io.findings import count
 

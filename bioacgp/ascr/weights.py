@@ -11,8 +11,9 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
+from ..arrays import Floats, Ints
 from .data import Data
-from .model import Floats, Ints, Sound, spreading
+from .model import Sound, spreading
 from .nodes import Design, on_cells, on_circles, on_hyperbolas
 from ..native import ZERO, native
 

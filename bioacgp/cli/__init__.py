@@ -15,10 +15,10 @@ from typing import Any
 import click
 
 import bioacgp
-from . import checking, compositions, density, dialects, leadlag, shapes, shares
+from . import checking, compositions, course, density, dialects, leadlag, shapes, shares
 from .common import say
 from .stopping import STATUS, Stopping
-from ..errors import ConvergenceWarning, FitError, InputError, InputWarning
+from ..errors import ConvergenceWarning, FitError, InputError, InputWarning, MissingExtra
 
 # %% ../../nbs/cli/package.ipynb #7e6597e1
 class _Notes(logging.Handler):
@@ -65,7 +65,7 @@ class _Commands(click.Group):
             raise SystemExit(STATUS) from None
         except BrokenPipeError:
             raise  # click ends quietly when the reader of its output has gone
-        except (OSError, FitError) as error:
+        except (OSError, FitError, MissingExtra) as error:
             message, status = f"Error: {error}", 1
         except MemoryError:
             message, status = (
@@ -86,6 +86,7 @@ class _Commands(click.Group):
         leadlag.leadlag,
         shares.classify,
         shares.birdnet,
+        course.course,
     ],
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
@@ -97,7 +98,7 @@ def main(ctx: click.Context) -> None:
 
     To see it work, try: bioacgp demo --out demo
     """
-    resumes = ctx.invoked_subcommand not in ("check", "classify", "birdnet")
+    resumes = ctx.invoked_subcommand not in ("check", "classify", "birdnet", "course")
     ctx.obj.advice = _RESUME if resumes else "No result was left half written."
 
 # %% ../../nbs/cli/package.ipynb #4527e7de

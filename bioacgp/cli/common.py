@@ -142,15 +142,27 @@ PROGRESS = ".progress"  # within the results' folder
 
 
 @contextmanager
-def publishing(fit: Any, folder: Path, results: Iterable[str]) -> Iterator[Path]:
-    """A scratch folder whose files, and the fit, replace the `results` if the block ends without an error."""
+def publishing(fit: Any, folder: Path, results: Iterable[str]) -> Iterator[dict[str, Any]]:
+    """A dictionary to fill with tables, text or bytes, by file name. They and the fit replace the `results`.
+
+    A table with no rows is not written, and one whose index has a name keeps it as its first column.
+    """
     from bioacgp.checkpoints import forget_others
+    from bioacgp.io.tables import write_csv
     from bioacgp.results import staged
 
+    files: dict[str, Any] = {}
     try:
+        yield files
         with staged(folder, results) as stage:
-            yield stage
             fit.save(stage / "fit.nc")
+            for name, contents in files.items():
+                if isinstance(contents, str):
+                    contents = f"{contents.rstrip()}\n".encode(errors="backslashreplace")
+                if isinstance(contents, bytes):
+                    (stage / name).write_bytes(contents)
+                elif len(contents):
+                    write_csv(contents, stage / name, index=bool(contents.index.name))
     except Exception:
         with suppress(Exception):  # the first error is the one to show
             fit.save(folder / "rescued.nc")

@@ -74,7 +74,6 @@ def _numbered(table: Any) -> Any:
 def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, truth: str = "") -> None:
     import pandas as pd
 
-    from bioacgp.io.tables import write_csv
     from bioacgp.report.compositions import answer, report
 
     quiet, folds = options.pop("quiet"), options.pop("folds")
@@ -88,7 +87,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
             fit = fit.noting(
                 [f"A fold could not be fitted, so there are no scores for: {'; '.join(failed)}."]
             )
-    with publishing(fit, folder, _RESULTS) as stage:
+    with publishing(fit, folder, _RESULTS) as files:
         tables = {name: getattr(fit, name)() for name in _TABLES[:4]}
         tables["fitted"] = _numbered(fit.predict(draws=200))
         if new is not None:
@@ -100,12 +99,9 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
             tables["map"] = tables["predictions"] if mappable else bioacgp.esag.surface(fit)
         if held_out is not None:
             tables["cross_validation"] = held_out
-        for name, table in tables.items():
-            if len(table):
-                write_csv(table, stage / f"{name}.csv")
         typical = tables.get("map") is not tables.get("predictions")
-        page = report(fit, tables.get("map"), tables.get("cross_validation"), typical)
-        (stage / "report.html").write_text(page, encoding="utf-8", errors="backslashreplace")
+        files |= {f"{name}.csv": table for name, table in tables.items()}
+        files["report.html"] = report(fit, tables.get("map"), held_out, typical)
     tell(fit.notes)
     conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 

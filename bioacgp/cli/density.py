@@ -104,23 +104,18 @@ REPLICATES, SMALL = 200, 2000  # the second is in detections
 
 
 def _write(fit: "DensityFit", folder: Path) -> None:
-    from bioacgp.io.tables import write_csv
     from bioacgp.report.density import report
 
-    tables = {
-        "summary": fit.summary(),
-        "calls": fit.likeliest_calls().reset_index(),
-        "matches": fit.matches(),
-        "assignments": fit.assignments().reset_index(),
-        "checks": fit.checks(),
-        "losses": fit.losses(),
-        "bootstrap": fit.replicates(),
-    }
-    with publishing(fit, folder, _RESULTS) as stage:
-        for name, table in tables.items():
-            if len(table):
-                write_csv(table, stage / f"{name}.csv")
-        (stage / "report.html").write_text(report(fit), encoding="utf-8", errors="backslashreplace")
+    with publishing(fit, folder, _RESULTS) as files:
+        files |= {
+            f"{name}.csv": getattr(fit, name)()
+            for name in ("summary", "matches", "assignments", "checks", "losses")
+        }
+        files |= {
+            "calls.csv": fit.likeliest_calls(),
+            "bootstrap.csv": fit.replicates(),
+            "report.html": report(fit),
+        }
 
 
 def _chosen(survey: "Survey", options: dict[str, Any]) -> dict[str, Any]:

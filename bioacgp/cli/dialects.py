@@ -148,23 +148,23 @@ def _check_sounds(tokens: "Tokens", options: dict[str, Any]) -> None:
 
 
 def _run(tokens: "Tokens", region: Any, folder: Path, options: dict[str, Any], truth: str = "") -> None:
-    from bioacgp.io.tables import write_csv
     from bioacgp.report.dialects import answer, report
 
     _check_sounds(tokens, options)
     fit = bioacgp.dcov.fit(
-        tokens, region, checkpoint=folder / PROGRESS, **given({name: options[name] for name in _FITTING})
+        tokens,
+        region,
+        progress=not options["quiet"],
+        checkpoint=folder / PROGRESS,
+        **given({name: options[name] for name in _FITTING}),
     )
     tell(fit.notes)
-    sounds = _sounds(fit, options["listen"], options["walk"])
-    tables = fit.summary(), fit.sites().reset_index(), fit.cross_validation(), tokens.table, tokens.left_out
-    with publishing(fit, folder, _RESULTS) as stage:
-        for name, table in zip(_TABLES, tables):
-            if len(table):
-                write_csv(table, stage / f"{name}.csv")
-        for name, sound in sounds.items():
-            sound.save(stage / name)
-        (stage / "report.html").write_text(report(fit), encoding="utf-8", errors="backslashreplace")
+    with publishing(fit, folder, _RESULTS) as files:
+        tables = fit.summary(), fit.sites(), fit.cross_validation(), tokens.table, tokens.left_out
+        files |= {f"{name}.csv": table for name, table in zip(_TABLES, tables)} | {"report.html": report(fit)}
+        files |= {
+            name: sound.wav() for name, sound in _sounds(fit, options["listen"], options["walk"]).items()
+        }
     conclude(fit, [*answer(fit) * (not options["quiet"]), truth], folder)
 
 # %% ../../nbs/cli/dialects.ipynb #cd71c960

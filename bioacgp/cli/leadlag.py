@@ -93,16 +93,16 @@ def _method(record: Any, options: dict[str, Any]) -> tuple[bool, dict[str, Any]]
 
 
 def _run(record: Any, folder: Path, options: dict[str, Any], truth: str = "") -> None:
-    from bioacgp.io.tables import write_csv
     from bioacgp.report.leadlag import answer, report, tables_of
 
     (screening, chosen), quiet, clusters = _method(record, options), options["quiet"], options.get("clusters")
     job = bioacgp.gplag.screen if screening else bioacgp.gplag.fit
     fit = job(record, progress=not quiet, checkpoint=folder / PROGRESS, **chosen)
-    with publishing(fit, folder, _RESULTS) as stage:
-        for name, table in (tables := tables_of(fit, clusters)).items():
-            write_csv(table, stage / f"{name}.csv")
-        (stage / "report.html").write_text(report(fit, tables), encoding="utf-8", errors="backslashreplace")
+    with publishing(fit, folder, _RESULTS) as files:
+        tables = tables_of(fit, clusters)
+        files |= {f"{name}.csv": table for name, table in tables.items()} | {
+            "report.html": report(fit, tables)
+        }
     tell(fit.notes)
     conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 

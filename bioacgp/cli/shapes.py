@@ -121,21 +121,14 @@ def inspect(cross_validate: str | None, **options: Any) -> "Cost":
 def _write(
     fit: "ShapeFit", folder: Path, scores: "pd.DataFrame | None" = None, holdout: str = "", truth: str = ""
 ) -> None:
-    from bioacgp.io.tables import write_csv
     from bioacgp.report.shapes import report
 
-    with publishing(fit, folder, _RESULTS) as stage:
-        write_csv(fit.summary(), stage / "summary.csv")
-        write_csv(fit.misfits(all_calls=True), stage / "calls.csv", index=True)
-        write_csv(fit.distances(), stage / "distances.csv", index=True)
-        write_csv(fit.distance_intervals(), stage / "distance_intervals.csv")
-        if scores is not None:
-            write_csv(scores, stage / "cross_validation.csv")
-        texts = {"report.html": report(fit, scores, holdout), "demo-tree.nwk": truth}
-        texts["tree.nwk"] = fit.tree() if len(fit.groups) > 1 else ""
-        for name, text in texts.items():
-            if text:
-                (stage / name).write_text(f"{text.rstrip()}\n", encoding="utf-8", errors="backslashreplace")
+    with publishing(fit, folder, _RESULTS) as files:
+        files |= {"summary.csv": fit.summary(), "calls.csv": fit.misfits(all_calls=True)}
+        files |= {"distances.csv": fit.distances(), "distance_intervals.csv": fit.distance_intervals()}
+        files |= {"report.html": report(fit, scores, holdout)}
+        files |= {"tree.nwk": fit.tree()} if len(fit.groups) > 1 else {}
+        files |= given({"cross_validation.csv": scores, "demo-tree.nwk": truth or None})
 
 
 def _recovery(fit: "ShapeFit", truth: str) -> str:

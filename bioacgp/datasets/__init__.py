@@ -15,6 +15,7 @@ _NAMES = {
     "write_demo_duet": "duet",
     "write_demo_shares": "mixes",
     "write_demo_survey": "chorus",
+    "frogs": "chorus",
     "woodpeckers": "mixes",
     "fetch": "recordings",
     "DATASETS": "recordings",

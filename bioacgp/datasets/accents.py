@@ -16,7 +16,7 @@ import shapely
 import soundfile as sf
 from scipy.signal import butter, lfilter
 
-from ..dcov.covariance import Floats
+from ..arrays import Floats
 from ..dcov.simulation import roster, scatter
 from ..io.tables import write_csv
 from ..results import staged

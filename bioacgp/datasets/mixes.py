@@ -6,14 +6,13 @@
 __all__ = ['write_demo_shares', 'woodpeckers']
 
 # %% ../../nbs/datasets/mixes.ipynb #754ef196
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .recordings import fetch
+from .recordings import fetch, read_rdata
 from ..esag.distribution import matrix, sample
 from ..io.tables import write_csv
 from ..results import staged
@@ -43,14 +42,10 @@ def write_demo_shares(folder: str | Path, seed: int = 0) -> tuple[Path, dict[str
 # %% ../../nbs/datasets/mixes.ipynb #6d9acf44
 def woodpeckers() -> tuple[pd.DataFrame, pd.DataFrame]:
     """The recordings of all seasons, and a grid of the weather on land in each spring from 2020 to 2023."""
-    import rdata
-
     folder = fetch("woodpeckers")
 
     def read(name: str) -> pd.DataFrame:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Missing constructor")
-            return next(iter(rdata.read_rda(folder / f"{name}.RData").values())).rename(columns=str)
+        return read_rdata(folder / f"{name}.RData").rename(columns=str)
 
     grid = pd.concat(read(f"grid_spring_60_{year}") for year in range(2020, 2024)).dropna()
     names = ["Latitude", "Longitude", "Year", "avg_temp_deg_c", "avg_precip_mm"]

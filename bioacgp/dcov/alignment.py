@@ -12,8 +12,8 @@ from math import gcd
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..checkpoints import NOWHERE, Checkpoint
-from .covariance import Floats, Ints
 from ..native import native
 
 # %% ../../nbs/dcov/alignment.ipynb #29b06c2d

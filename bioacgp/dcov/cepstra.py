@@ -14,7 +14,7 @@ from librosa import filters, mel_frequencies
 from scipy.fft import dct, idct
 from scipy.signal import ShortTimeFFT, get_window
 
-from .covariance import Floats
+from ..arrays import Floats
 
 # %% ../../nbs/dcov/cepstra.ipynb #29dff380
 BANDS, KEPT = 40, 24  # more coefficients are kept than are analysed, since formants need them

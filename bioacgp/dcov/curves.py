@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .covariance import Floats
+from ..arrays import Floats
 from ..errors import InputError
 from ..io.columns import needed_column, numbers, usual_column
 from ..io.findings import Findings, listing

@@ -15,12 +15,14 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans, vq
 
+from ..arrays import Floats, Ints
 from ..checkpoints import NOWHERE, Checkpoint
-from .covariance import Floats, Ints, root
+from .covariance import root
 from .regions import Region
 from .sites import Sample, site_covariances, site_means, word_means
 from .smoothing import Bandwidth, coordinates, weights
 from .tokens import Tokens
+from ..progress import Progress
 
 # %% ../../nbs/dcov/fields.ipynb #4ee0408f
 FIELDS = ("mean", "covariance")
@@ -151,6 +153,7 @@ def z_scores(
     deals: Ints,
     at: Floats,
     checkpoint: Checkpoint = NOWHERE,
+    progress: bool = False,
 ) -> Floats:
     """`gaps` from the places `at` to the map's points, in standard deviations above those of null corpora."""
     values, anchors, bandwidth = corpus.centred, corpus.distances(at), bandwidths[field]
@@ -165,7 +168,8 @@ def z_scores(
         excess = gaps(sample, bandwidth, anchors, corpus.reach) - real
         return sums + [np.isfinite(excess), np.nan_to_num(excess), np.nan_to_num(excess) ** 2], None
 
-    n, first, second = checkpoint.steps(add, np.zeros((3, *real.shape)), len(deals), lambda: None)[0]
+    with Progress(len(deals), "Null corpora", "corpus", progress) as bar:
+        n, first, second = checkpoint.steps(add, np.zeros((3, *real.shape)), len(deals), bar.tick)[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = np.sqrt(np.maximum(second - first**2 / n, 0) / (n - 1))
         return np.where(sd < 1e-6 * np.nanmax(sd), 0, -first / n / sd)  # at the anchor, all distances are 0

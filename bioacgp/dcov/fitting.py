@@ -17,8 +17,8 @@ import pandas as pd
 import shapely
 
 from .. import limits
+from ..arrays import Ints
 from ..checkpoints import Checkpoint, open_run
-from .covariance import Ints
 from .fields import FIELDS, Corpus
 from .nulls import deal, homes, less_sampling, permutation_test
 from .regions import extent, read_region
@@ -200,6 +200,7 @@ def fit(
     permutations: int = 999,
     cells: int = 2500,
     seed: int = 0,
+    progress: bool = True,
     checkpoint: str | Path | None = None,
 ) -> DialectFit:
     """Map the mean and the d-covariance of a sound.
@@ -251,5 +252,9 @@ def fit(
     made = DialectFit(
         corpus, chosen, tables, _deals(dealing, corpus, resample, nulls), None, settings, notes, warning
     )
-    atlas = made._spread("covariance", saved.part("nulls")) if nulls and "covariance" in chosen else None
+    atlas = (
+        made._spread("covariance", saved.part("nulls"), progress)
+        if nulls and "covariance" in chosen
+        else None
+    )
     return replace(made, atlas=atlas, settings=settings | {"seconds": time.perf_counter() - began})

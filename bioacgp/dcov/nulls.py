@@ -8,7 +8,7 @@ __all__ = ['STRATUM', 'permutation_test', 'homes', 'less_sampling', 'deal']
 # %% ../../nbs/dcov/nulls.ipynb #a8a1c7dc
 import numpy as np
 
-from .covariance import Floats, Ints
+from ..arrays import Floats, Ints
 from .sites import Sample, totals
 from .smoothing import Bandwidth, coordinates, widths
 

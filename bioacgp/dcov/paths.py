@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from .covariance import Floats
+from ..arrays import Floats
 
 # %% ../../nbs/dcov/paths.ipynb #246e912e
 EARTH = 6371.0  # km

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 from scipy.signal import resample_poly
 
+from ..arrays import Floats
 from ..checkpoints import open_run
 from . import alignment
 from .alignment import at
 from .cepstra import Frames, mfcc
-from .covariance import Floats
 from .screening import amplitude
 from .tokens import Voices
 from ..errors import InputError

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Floats
 from . import preparing
 from .alignment import at, to_aligned
 from .cepstra import KEPT
-from .covariance import Floats
 from .curves import doubt_odd_values, from_arrays, from_columns
 from .labelling import LABELS, labels
 from .preparing import Clip

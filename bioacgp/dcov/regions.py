@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.affinity import translate
 
-from .covariance import Floats
+from ..arrays import Floats
 from .paths import Paths
 from ..errors import InputError
 from ..geo import Origin, middle, project

@@ -9,7 +9,6 @@ __all__ = ['Place', 'REMOTE', 'DialectFit']
 import json
 import warnings
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,9 +19,8 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from ..checkpoints import NOWHERE, Checkpoint
+from ..arrays import Floats, Ints
 from . import sounds
-from .covariance import Floats, Ints
 from .fields import FIELDS, Corpus, euclidean_gaps, gaps, z_scores
 from .regions import Region
 from .sites import Sample, totals, word_means
@@ -41,7 +39,7 @@ REMOTE = 5  # times the sites' usual spacing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DialectFit:
+class DialectFit(results.Fit):
     """How a sound's mean and its variability change over a region."""
 
     corpus: Corpus
@@ -189,10 +187,10 @@ class DialectFit:
         found = measure(sample, self.bandwidths[field], self.corpus.distances(at), self.corpus.reach)
         return self._anchored(found.reshape(1, -1), at)[0]
 
-    def _z(self, at: Floats, field: str, checkpoint: Checkpoint = NOWHERE) -> xr.DataArray:
+    def _z(self, at: Floats, field: str, *running: Any) -> xr.DataArray:
         if not len(self.deals):
             raise InputError("A z map needs null corpora. Fit again with `nulls=100`.")
-        return self._anchored(z_scores(self.corpus, field, self.bandwidths, self.deals, at, checkpoint), at)
+        return self._anchored(z_scores(self.corpus, field, self.bandwidths, self.deals, at, *running), at)
 
     def z_map(self, place: Place, field: str = "covariance") -> xr.DataArray:
         """`distance_map` in standard deviations above that of corpora with no pattern."""
@@ -206,8 +204,8 @@ class DialectFit:
             return self.atlas.copy()
         return self._spread(field)
 
-    def _spread(self, field: str, checkpoint: Checkpoint = NOWHERE) -> xr.DataArray:
-        return self._z(self.corpus.spread(12, self._sample(field).weights > 0), field, checkpoint)
+    def _spread(self, field: str, *running: Any) -> xr.DataArray:
+        return self._z(self.corpus.spread(12, self._sample(field).weights > 0), field, *running)
 
     def _sounds(self, places: Floats, word: str | None) -> list[Sound]:
         if self.tokens.voices is None:
@@ -278,9 +276,3 @@ class DialectFit:
 
     def __repr__(self) -> str:
         return f"<DialectFit: {count(len(self.tokens), 'token')} at {count(len(self.corpus.places), 'site')}>"
-
-    def _repr_html_(self) -> str:
-        texts = "".join(f"<p>{escape(text)}</p>" for text in [self.warning, *self.notes] if text)
-        table = self.summary().iloc[:, :3].to_html(index=False, float_format="{:.4g}".format)
-        title = f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{texts}{table}</div>'

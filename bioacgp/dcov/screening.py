@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
+from ..arrays import Floats
 from .alignment import at
-from .covariance import Floats
 
 # %% ../../nbs/dcov/screening.ipynb #dad1aa75
 def amplitude(samples: Floats, rate: int) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .covariance import Floats
+from ..arrays import Floats
 from .regions import read_region
 from .tokens import Tokens
 from ..errors import InputError

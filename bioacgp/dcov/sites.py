@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .covariance import Floats, Ints, mean_root
+from ..arrays import Floats, Ints
+from .covariance import mean_root
 
 # %% ../../nbs/dcov/sites.ipynb #3a983466
 def totals(values: Floats, labels: Ints, size: int = 0) -> Floats:

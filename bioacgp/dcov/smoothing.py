@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .covariance import Floats, Ints
+from ..arrays import Floats, Ints
 from .sites import Sample
 
 # %% ../../nbs/dcov/smoothing.ipynb #f71f00ba

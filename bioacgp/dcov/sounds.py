@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import soundfile as sf
 
+from ..arrays import Floats
 from .cepstra import Frames, revoice
-from .covariance import Floats
 from .tokens import Voices
 from ..errors import InputError
 from ..results import check_writable, staged

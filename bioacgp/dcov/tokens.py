@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .covariance import Floats, Ints
+from ..arrays import Floats, Ints
 from ..io.findings import count
 from ..results import fingerprint, pack_table, unpack_table
 

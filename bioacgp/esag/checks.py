@@ -12,7 +12,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from .distribution import Floats, log_constant
+from ..arrays import Floats
+from .distribution import log_constant
 from .orthant import log_orthant
 from .prediction import Predictor
 

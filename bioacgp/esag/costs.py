@@ -9,7 +9,8 @@ __all__ = ['cost']
 from typing import Any
 
 from .fitting import fit, prepare
-from .reading import Table, read_shares
+from .reading import read_shares
+from ..io.tables import Table
 from ..limits import Cost, with_defaults
 
 # %% ../../nbs/esag/costs.ipynb #5e4cdb90

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from .. import nngp
-from .distribution import Floats
+from ..arrays import Floats
 from ..parallel import each
 
 # %% ../../nbs/esag/fields.ipynb #e57dc6c5

@@ -23,11 +23,12 @@ from . import checks
 from .data import Design
 from .model import assemble
 from .priors import PAPER, Priors, range_bounds
-from .reading import Table, read_shares
+from .reading import read_shares
 from .result import CompositionFit
 from .sampler import R_HAT, Plan, sample, settled
 from ..io.collection import is_positive
 from ..io.findings import listing
+from ..io.tables import Table
 
 # %% ../../nbs/esag/fitting.ipynb #1c45498e
 def _priors(given: Any) -> Priors:

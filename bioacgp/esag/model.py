@@ -18,9 +18,10 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
+from ..arrays import Floats
 from . import dispersion, fields
 from .data import Design
-from .distribution import Floats, log_moment
+from .distribution import log_moment
 from .orthant import log_orthant
 from .priors import Priors, complete, concentration, range_bounds
 

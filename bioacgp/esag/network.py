@@ -9,9 +9,14 @@ __all__ = ['Weights', 'WIDTHS', 'BATCH', 'initial', 'logits', 'probabilities', '
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 from numpy.typing import NDArray
+
+from ..extras import need
+
+# %% ../../nbs/esag/network.ipynb #a6525599
+need("optax", "classifier", "The classifier")
+import optax
 
 # %% ../../nbs/esag/network.ipynb #fd33db76
 Weights = dict[str, NDArray[np.float32]]

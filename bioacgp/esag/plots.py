@@ -16,10 +16,11 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError
 from .data import with_values
-from .reading import Table, read_new
+from .reading import read_new
 from .result import CompositionFit
 from ..io.findings import listing
-from ..plotting import INK, LINES, as_text, axes
+from ..io.tables import Table
+from ..plotting import INK, LINES, as_text, axes, triangle_axes
 
 # %% ../../nbs/esag/plots.ipynb #40701c99
 def _place(fit: CompositionFit, part: str) -> int:
@@ -157,19 +158,10 @@ def plot_ternary(
         shares[:, chosen] if len(chosen) == 3 else np.c_[shares[:, chosen], 1 - shares[:, chosen].sum(axis=1)]
     )
     three, ax = three[three.sum(axis=1) > 0], axes(ax, (4, 3.7))
-    corners = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
-    for k in range(3):
-        a, b, c = np.roll(corners, k, axis=0)
-        for level in (0, 0.25, 0.5, 0.75):
-            ax.plot(*(level * a + (1 - level) * np.array([b, c])).T, color="#ddd" if level else INK, lw=0.8)
+    corners = triangle_axes(ax, [*(names[k] for k in chosen), "the rest"][:3])
     dots = three / three.sum(axis=1, keepdims=True) @ corners
     ax.plot(*dots.T, "o", ms=4 if len(dots) < 400 else 1.5, mew=0, alpha=0.7, color=LINES[simulated])
-    for corner, name in zip(corners, [*(names[k] for k in chosen), "the rest"]):
-        ax.text(
-            corner[0], corner[1] + (0.05 if corner[1] else -0.06), as_text(name), ha="center", va="center"
-        )
-    ax.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.1, 1), title="Simulated" if simulated else "Observed")
-    ax.set_axis_off()
+    ax.set_title("Simulated" if simulated else "Observed")
     return ax
 
 

@@ -16,9 +16,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logsumexp
 
+from ..arrays import Floats
 from . import dispersion, distribution, fields
 from .data import Design
-from .distribution import Floats
 from .model import link, log_likelihood, sites_of
 from .priors import Priors, range_bounds
 

@@ -8,7 +8,6 @@ __all__ = ['ROWS', 'POINTS', 'CompositionFit']
 # %% ../../nbs/esag/result.ipynb #39e040bd
 from dataclasses import dataclass, replace
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,15 +17,16 @@ import xarray as xr
 
 import bioacgp
 from .. import results
+from ..arrays import Floats
 from ..errors import InputError
 from . import checks
 from .data import Design, labels, with_values
-from .distribution import Floats
 from .prediction import Predictor, thinned
 from .priors import Priors
-from .reading import Table, read_new
+from .reading import read_new
 from .sampler import summarise
 from ..io.findings import cautions, count, listing
+from ..io.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ def _interval(draws: Floats) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CompositionFit(results.Warns):
+class CompositionFit(results.Fit):
     """A regression of shares on covariates and places."""
 
     table: pd.DataFrame  # the rows and columns that were fitted, as the user gave them
@@ -173,11 +173,6 @@ class CompositionFit(results.Warns):
         )
 
     @property
-    def converged(self) -> bool:
-        """Whether every identified quantity has R-hat <= 1.05 and ESS >= 100."""
-        return self.warning is None
-
-    @property
     def input_hash(self) -> str:
         """The SHA-256 of the fitted numbers and their names."""
         design, table = self.design, self.table
@@ -239,8 +234,3 @@ class CompositionFit(results.Warns):
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         return f"<CompositionFit: {count(len(self.table), 'row')} of {listing(self.design.parts)}; {state}>"
-
-    def _repr_html_(self) -> str:
-        texts = [f"<p>{escape(text)}</p>" for text in [repr(self)[1:-1], self.warning, *self.notes] if text]
-        table = self._summary.to_html(index=False, na_rep="", float_format="{:.4g}".format)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(texts)}{table}</div>'

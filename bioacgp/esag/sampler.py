@@ -7,7 +7,6 @@ __all__ = ['R_HAT', 'MOST_NUMBERS', 'Plan', 'start', 'labelled', 'identified', '
            'sample']
 
 # %% ../../nbs/esag/sampler.ipynb #0e144b16
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
@@ -19,14 +18,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
 
 from .. import diagnostics, limits, nuts, parallel, results
+from ..arrays import Floats
 from ..checkpoints import NOWHERE, Checkpoint
 from .data import Design, labels
-from .distribution import Floats
 from .model import Data, Position, functions, shapes
 from .shifting import refresh
+from ..progress import Progress
 
 # %% ../../nbs/esag/sampler.ipynb #32acf5a6
 R_HAT = 1.01
@@ -144,14 +143,8 @@ def _run_chains(
 ) -> tuple[nuts.Step, dict[str, tuple]]:
     """The draws; and each chain's step size, whether it was moved, and which steps were kept."""
     target = target_of(plan.truncated, paper, bool(design.coords))
-    effects, lock = int(np.prod(shapes(data).xi)), threading.Lock()
-    bar = tqdm(
-        total=plan.chains * (plan.warmup + plan.draws), desc="Sampling", disable=not progress, mininterval=1
-    )
-
-    def tick() -> None:
-        with lock:
-            bar.update()
+    effects = int(np.prod(shapes(data).xi))
+    bar = Progress(plan.chains * (plan.warmup + plan.draws), "Sampling", "step", progress)
 
     def advance(chain: nuts.Chain, steps: int, every: int) -> nuts.Step:
         drawn = jax.tree.map(lambda array: array[None], chain.draw(steps))
@@ -160,7 +153,7 @@ def _run_chains(
     with parallel.workers() as workers, bar:
         data, rngs = jax.device_put(data), np.random.default_rng(plan.seed).spawn(plan.chains)
         chains = [
-            nuts.Chain(target, data, start(rng, data), jax.random.key(rng.integers(2**31)), workers, tick)
+            nuts.Chain(target, data, start(rng, data), jax.random.key(rng.integers(2**31)), workers, bar.tick)
             for rng in rngs
         ]
         for chain in chains:
@@ -180,7 +173,7 @@ def _run_chains(
             rows = (results.summary_table([results.summary_row(*r)]) for r in identified(posterior, design))
             if not more or all(settled(row, effects, plan.ess) for row in rows):  # the costly row is last
                 break
-            bar.total += more * plan.chains
+            bar.extend(more * plan.chains)
             if plan.chains * (posterior.sizes["draw"] + more // every) * effects > MOST_NUMBERS:
                 drawn, every = (
                     drawn._replace(kept={name: a[:, ::2] for name, a in drawn.kept.items()}),

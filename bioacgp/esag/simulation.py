@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+from ..arrays import Floats
 from ..errors import InputError
 from . import dispersion
-from .distribution import Floats, sample
+from .distribution import sample
 from .fields import NUGGET, matern
 
 # %% ../../nbs/esag/simulation.ipynb #0f4b1cb7

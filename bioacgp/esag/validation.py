@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import digamma, gammaln, softmax
 
+from ..arrays import Floats
 from ..checkpoints import Checkpoint, Failure, attempt, open_run
 from ..diagnostics import R_HAT
 from ..errors import ConvergenceWarning, InputError
 from . import checks
 from .data import Design
-from .distribution import Floats
 from .fitting import run
 from .model import sites_of
 from .priors import Priors

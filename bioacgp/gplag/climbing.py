@@ -10,7 +10,8 @@ __all__ = ['UNRELATED', 'LAG', 'POINT', 'TOLERANCE', 'climb', 'slide', 'polish',
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import Floats, Form
+from ..arrays import Floats
+from .kernels import Form
 from .likelihood import NOISE, Problem, evaluate
 from ..native import native
 

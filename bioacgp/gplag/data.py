@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
-from .kernels import Floats, Form
+from .kernels import Form
 from .likelihood import Problem
 
 # %% ../../nbs/gplag/data.ipynb #1ff6fb96

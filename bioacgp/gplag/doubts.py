@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import squareform
 
+from ..arrays import Floats
 from .data import Frame, Series
-from .kernels import Floats
 from ..io.findings import listing
 
 # %% ../../nbs/gplag/doubts.ipynb #fd36c6d7

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from .. import results
+from ..arrays import Floats
 from .data import Frame
 from .joint import Solution, distance_interval
-from .kernels import Floats, Form, correlations
+from .kernels import Form, correlations
 from .likelihood import NOISE, squared_distances
 from .pairs import Alone
 

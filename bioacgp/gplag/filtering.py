@@ -9,7 +9,7 @@ __all__ = ['STATIONARY', 'advance', 'forwards', 'backwards', 'colour']
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import Floats
+from ..arrays import Floats
 from ..native import native
 
 # %% ../../nbs/gplag/filtering.ipynb #394f4501

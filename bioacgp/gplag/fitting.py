@@ -16,20 +16,21 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from ..arrays import Floats
 from ..checkpoints import Checkpoint, open_run
 from ..errors import InputError
 from . import estimates
 from .data import Frame, frame_of, pose
 from .doubts import lag_doubts
 from .joint import solve
-from .kernels import Floats
 from .likelihood import evaluate
 from .nulls import NO_LIKELIHOOD, compare
 from .pairs import Alone
 from .preparing import faults, prepare, remarks
-from .reading import Record, Table, read_series
+from .reading import Record, read_series
 from .result import LagFit
 from ..io.findings import listing
+from ..io.tables import Table
 
 # %% ../../nbs/gplag/fitting.ipynb #555160ff
 MOST_JOINT = 8  # series

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.spatial.distance import squareform
 
+from ..arrays import Floats
 from ..errors import InputError
 from .data import Series
-from .kernels import Floats
 
 # %% ../../nbs/gplag/grouping.ipynb #c49c7a14
 class Paired:

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
+from ..arrays import Floats
 from .climbing import LAG, POINT, climb, polish, seeds_of, smooth_places
 from .data import FARTHEST, effort, grid_of, pose
-from .kernels import Floats, Form
+from .kernels import Form
 from .likelihood import NOISE, Problem, squared_distances
 from .pairs import Alone, overlapping, shortlist, whole_grid
 from .profiles import FINE, Profile, dissimilarity_interval, peaks_of, profile

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from .filtering import forwards
-from .kernels import Floats, Form, between, falloff
+from .kernels import Form, between, falloff
 from ..native import native
 
 # %% ../../nbs/gplag/likelihood.ipynb #c7bd9bbb

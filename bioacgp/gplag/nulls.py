@@ -12,14 +12,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from scipy.stats import chi2
-from tqdm.auto import tqdm
 
 from .. import limits
+from ..arrays import Floats
 from ..checkpoints import NOWHERE, Checkpoint
 from .climbing import LAG, POINT
 from .data import Frame, effort
-from .kernels import Floats, Form, correlations
+from .kernels import Form, correlations
 from .pairs import GAIN, LEVEL, SIGN, Alone, reversed_pair, search_pairs, whole_grid
+from ..progress import Progress
 
 # %% ../../nbs/gplag/nulls.ipynb #6542dc69
 def p_values(gains: Floats, pool: Floats, extend: bool = True) -> Floats:
@@ -82,10 +83,8 @@ def compare(
             a, b = pairs[k][::-1] if reversed_pair(blocks[k], frame) else pairs[k]
             blocks += zip(a.again(rng, number), b.again(rng, number))
         pools.append(slice(first, len(blocks)))
-    with tqdm(
-        total=len(blocks), desc="Real and simulated pairs", disable=not progress, delay=2, mininterval=1
-    ) as bar:
-        everything = search_pairs(blocks, frame, form, inverts, bar.update, checkpoint)
+    with Progress(len(blocks), "Real and simulated pairs", "pair", progress) as bar:
+        everything = search_pairs(blocks, frame, form, inverts, bar.tick, checkpoint)
     everything[~np.isfinite(everything).all(axis=1)] = np.nan
     found, gains = everything[: len(pairs)], everything[:, GAIN].clip(0)
     chances, sizes = (

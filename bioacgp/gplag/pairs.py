@@ -16,12 +16,13 @@ from scipy.linalg import solve_triangular
 from scipy.signal import fftconvolve, find_peaks
 
 from .. import parallel
+from ..arrays import Floats
 from ..checkpoints import NOWHERE, Checkpoint, Failure, attempt
 from .climbing import LAG, POINT, apart, search_all, smooth_places
 from .data import Block, Frame, effort, grid_of, pose
 from .doubts import is_spiky
 from .filtering import colour
-from .kernels import Floats, Form, correlations
+from .kernels import Form, correlations
 from .likelihood import NOISE, Problem, squares
 
 # %% ../../nbs/gplag/pairs.ipynb #3cb55fbd

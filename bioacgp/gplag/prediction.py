@@ -11,9 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from ..arrays import Floats
 from .data import Block, Frame, pose
 from .filtering import backwards
-from .kernels import Floats, Form, correlations
+from .kernels import Form, correlations
 from .likelihood import NOISE, Problem, squared_distances
 from .pairs import traced
 

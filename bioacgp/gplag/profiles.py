@@ -14,9 +14,10 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.signal import find_peaks
 
+from ..arrays import Floats
 from .climbing import climb, polish, scan, smooth_places
 from .data import FARTHEST, effort
-from .kernels import Floats, Form
+from .kernels import Form
 from .likelihood import NOISE, Problem, evaluate
 
 # %% ../../nbs/gplag/profiles.ipynb #70c2f8e1

@@ -100,5 +100,5 @@ class Screen(Outcome):
     def __repr__(self) -> str:
         return f"<Screen: {self.sentences()[0]}>"
 
-    def _repr_html_(self) -> str:
-        return self._html([*self.sentences(), self.warning], self.pairs.head(10))
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        return {"The strongest pairs": self.pairs.head(10)}

@@ -9,7 +9,6 @@ __all__ = ['sentence', 'Outcome', 'LagFit']
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,7 +48,7 @@ def sentence(
     return f"{second} follows {first}{', inverted,' * inverted} by {amount}."
 
 # %% ../../nbs/gplag/result.ipynb #2e8b124a
-class Outcome(Paired, results.Warns):
+class Outcome(Paired, results.Fit):
     """Pairs of series, with the series themselves and what was said about them."""
 
     clock: Clock
@@ -100,11 +99,6 @@ class Outcome(Paired, results.Warns):
             "settings": settings,
             "version": saved.version,
         }
-
-    def _html(self, texts: list[Any], table: pd.DataFrame) -> str:
-        above = "".join(f"<p>{escape(text)}</p>" for text in [*texts, *self.notes] if text)
-        below = table.to_html(index=False, na_rep="", float_format="{:.4g}".format)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{above}{below}</div>'
 
 # %% ../../nbs/gplag/result.ipynb #418e9492
 _TABLES = ("estimates", "pairs", "profile", "peaks")
@@ -209,11 +203,6 @@ class LagFit(Outcome):
             )
         return None
 
-    @property
-    def converged(self) -> bool:
-        """Whether the search levelled off; for "bayes", whether all have R-hat <= 1.05 and ESS >= 100."""
-        return self.warning is None
-
     @cached_property
     def posterior(self) -> xr.Dataset:
         """The draws of the summary's parameters, over (chain, draw) and the pair or the series."""
@@ -270,6 +259,3 @@ class LagFit(Outcome):
 
     def __repr__(self) -> str:
         return f"<LagFit: {' '.join(self.sentences())}{'' if self.converged else ' NOT converged.'}>"
-
-    def _repr_html_(self) -> str:
-        return self._html([*self.sentences(), self.warning], self.estimates)

@@ -17,14 +17,15 @@ import pandas as pd
 import xarray as xr
 from jax import Array
 from scipy.special import logit
-from tqdm.auto import tqdm
 
 from .. import diagnostics, nuts, parallel
+from ..arrays import Floats
 from ..checkpoints import NOWHERE, Checkpoint
 from .data import Frame
-from .kernels import Floats, Form
+from .kernels import Form
 from .likelihood import NOISE, Problem
 from .posterior import WELL, Data, explain
+from ..progress import Progress
 from ..sampling import metropolis
 
 # %% ../../nbs/gplag/sampler.ipynb #7a7cae3e
@@ -106,12 +107,7 @@ def sample(
         x[NOISE + count + 1 : NOISE + 2 * count] = logit(np.clip(rng.uniform(lower, upper), 1e-6, 1 - 1e-6))
         return np.r_[x, rng.normal(0, 2, count), WELL * signs]
 
-    bar = tqdm(
-        total=plan["chains"] * (plan["warmup"] + plan["draws"]),
-        desc="Sampling",
-        disable=not progress,
-        mininterval=1,
-    )
+    bar = Progress(plan["chains"] * (plan["warmup"] + plan["draws"]), "Sampling", "step", progress)
     with parallel.workers() as workers, bar:
         data, rounds = jax.device_put(data), []
         chains = [
@@ -121,7 +117,7 @@ def sample(
                 start(k),
                 jax.random.key(rng.integers(2**31)),
                 workers,
-                bar.update,
+                bar.tick,
                 checkpoint=checkpoint,
             )
             for k in range(plan["chains"])
@@ -145,7 +141,7 @@ def sample(
                 or diagnostics.passes(diagnostics.r_hat(watched) + 0.03, diagnostics.ess(watched) / 2).all()
             ):
                 break
-            bar.total += plan["chains"] * plan["draws"]
+            bar.extend(plan["chains"] * plan["draws"])
     dims = {"theta": ("chain", "draw", "entry"), "w": ("chain", "draw", "series")}
     fared = {name: (("chain", "draw"), values) for name, values in drawn._asdict().items() if name != "kept"}
     return xr.Dataset({name: (dims[name], values) for name, values in drawn.kept.items()}), xr.Dataset(fared)

@@ -17,18 +17,18 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from .. import limits
+from ..arrays import Floats
 from ..checkpoints import Checkpoint, Failure, open_run
 from ..errors import InputError
 from .data import frame_of
 from .joint import solve
-from .kernels import Floats
 from .nulls import NO_LIKELIHOOD, compare, pair_estimates
 from .pairs import Alone
 from .preparing import faults, prepare, remarks
 from .ranking import Screen
-from .reading import Record, Table, match, read_series
+from .reading import Record, match, read_series
 from ..io.findings import Findings, count
-from ..io.tables import find_column, name_key, read_cells
+from ..io.tables import Table, find_column, name_key, read_cells
 
 # %% ../../nbs/gplag/screening.ipynb #f6c026e4
 def _listed(pairs: Any) -> list[Any]:

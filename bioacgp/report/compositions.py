@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ..esag import plots
 from ..esag.result import CompositionFit
 from ..io.findings import count, listing
-from .page import NUTS, Page, Picture, Section, number, picture, render, table
+from .page import NUTS, Page, Picture, Section, number, picture, record_of, render, table
 
 # %% ../../nbs/report/compositions.ipynb #f227c30d
 def answer(fit: CompositionFit) -> list[str]:
@@ -202,10 +202,7 @@ def report(
     sections += [_checks(fit, held_out), Section("Estimates and diagnostics", estimates, folded=True)]
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
-    record = [
-        (name, fit.settings[name]) for name in ("seed", "chains", "warmup", "draws", "max_draws", "ess")
-    ]
-    record.append(("SHA-256 of the input", fit.input_hash))
+    record = record_of(fit)
     return render(
         Page("What drives the mix", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record)
     )

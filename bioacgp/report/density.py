@@ -12,7 +12,7 @@ from typing import Any
 from ..ascr import plots
 from ..ascr.result import DensityFit
 from ..io.findings import count
-from .page import Page, Picture, Section, number, picture, render, table
+from .page import Page, Picture, Section, number, picture, record_of, render, table
 
 # %% ../../nbs/report/density.ipynb #7ba8c846
 def answer(fit: DensityFit) -> list[str]:
@@ -178,10 +178,7 @@ def report(fit: DensityFit) -> str:
     ]
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
-    record = [
-        (name, number(value) if isinstance(value, float) else value) for name, value in settings.items()
-    ]
-    record.append(("SHA-256 of the input", fit.input_hash))
+    record = record_of(fit)
     return render(
         Page("How many are calling", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record)
     )

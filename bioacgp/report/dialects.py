@@ -19,7 +19,17 @@ from ..dcov.result import DialectFit
 from ..dcov.smoothing import KINDS, Bandwidth
 from ..errors import InputWarning
 from ..io.findings import count
-from .page import Page, Picture, Player, Section, Spot, number, picture, render, table
+from bioacgp.report.page import (
+    Page,
+    Picture,
+    Player,
+    Section,
+    Spot,
+    picture,
+    record_of,
+    render,
+    table,
+)
 
 # %% ../../nbs/report/dialects.ipynb #0af1b128
 def extremes(fit: DialectFit) -> tuple[str, str]:
@@ -205,9 +215,6 @@ def report(fit: DialectFit) -> str:
         sections += [_variation(fit)] if "covariance" in fit.bandwidths else []
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
-    record = [
-        (name, number(value) if isinstance(value, float) else value) for name, value in fit.settings.items()
-    ]
-    record.append(("SHA-256 of the input", fit.input_hash))
+    record = record_of(fit)
     parts = answer(fit), [*sections, _checks(fit)], fit.warning, fit.notes, paragraph, cited, record
     return render(Page("How the sound changes across the map", *parts))

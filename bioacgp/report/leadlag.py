@@ -19,7 +19,7 @@ from ..gplag import plots
 from ..gplag.ranking import Screen
 from ..gplag.result import LagFit
 from ..io.findings import count, listing
-from .page import NUTS, Page, Picture, Section, number, picture, render, table
+from .page import NUTS, Page, Picture, Section, number, picture, record_of, render, table
 
 # %% ../../nbs/report/leadlag.ipynb #734e656a
 def answer(fit: LagFit | Screen) -> list[str]:
@@ -222,10 +222,7 @@ def report(fit: LagFit | Screen, tables: dict[str, Any] | None = None) -> str:
     )
     if "clusters" in tables:
         sections.insert(1, _many(fit, tables["clusters"].set_index([*tables["clusters"]][:-1])["cluster"]))
-    paragraph, record = (
-        methods(fit),
-        [("seed", fit.settings["seed"]), ("SHA-256 of the input", fit.input_hash)],
-    )
+    paragraph, record = methods(fit), record_of(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     return render(
         Page("Lead and lag", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..diagnostics import ESS, R_HAT
 from ..io.findings import count, listing
-from .page import Page, Section, number, picture, render, table
+from .page import Page, Section, number, picture, record_of, render, table
 from ..shapes import plots
 from ..shapes.result import ShapeFit
 
@@ -256,10 +256,6 @@ def report(fit: ShapeFit, scores: pd.DataFrame | None = None, holdout: str = "da
         sections.append(_validation(scores, holdout))
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
-    record = [
-        (name, number(value) if isinstance(value, float) else value)
-        for name, value in [*fit.settings.items(), ("SHA-256 of the input", fit.input_hash)]
-        if name != "notes" and value is not None
-    ]
+    record = [*record_of(fit), ("model", fit.settings.get("model", "default"))]
     title = "Typical calls, and how far apart they are" if len(fit.groups) > 1 else "A typical call"
     return render(Page(title, answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record))

@@ -9,7 +9,6 @@ __all__ = ['SHARED', 'unwarp', 'stands_out', 'ShapeFit']
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -73,7 +72,7 @@ SHARED = ("sigma2", "lambda", "gamma", "rho", "phi_h", "phi_d", "phi_c", "range_
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShapeFit(results.Warns):
+class ShapeFit(results.Fit):
     """Each group's typical call, with its uncertainty. `time` is always a share of a call, from 0 to 1."""
 
     calls: Calls
@@ -215,11 +214,6 @@ class ShapeFit(results.Warns):
         return self._summary.copy()
 
     @property
-    def converged(self) -> bool:
-        """Whether no group failed, and all shared parameters and cells have R-hat <= 1.05 and ESS >= 100."""
-        return self.warning is None
-
-    @property
     def warning(self) -> str | None:
         """What has failed or not converged, and what to do about it; or None."""
         said = [
@@ -285,11 +279,6 @@ class ShapeFit(results.Warns):
             f"({listing(self.groups, 6)}); {'converged' if self.converged else 'NOT converged'}>"
         )
 
-    def _repr_html_(self) -> str:
-        groups = self.describe().round({"duration": 4, "r_hat": 3, "ess": 0})
-        parts = [f"<p><strong>{escape(repr(self)[1:-1])}</strong></p>"]
-        parts += [f"<p>{escape(text)}</p>" for text in [self.warning, *self.notes] if text]
-        parts.append(groups.rename(columns={"duration": "duration (s)"}).to_html())
-        if len(self.groups) > 1:
-            parts += ["<p>Distances (dB²)</p>", self.distances().to_html(float_format="{:.3g}".format)]
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        groups = {"": self.describe().round({"ess": 0}).rename(columns={"duration": "duration (s)"})}
+        return groups | ({"Distances (dB²)": self.distances()} if len(self.groups) > 1 else {})

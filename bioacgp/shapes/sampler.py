@@ -6,7 +6,6 @@
 __all__ = ['MOST_DENSE', 'MOST_MISSING', 'Plan', 'Job', 'Sample', 'Task', 'run', 'sample']
 
 # %% ../../nbs/shapes/sampler.ipynb #211ee4cb
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from numbers import Real
@@ -17,12 +16,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
 
 from .. import diagnostics, limits, parallel
 from ..checkpoints import Checkpoint, Failure, attempt, open_run
 from ..errors import FitError, InputError
 from ..io.findings import listing
+from ..progress import Progress
 from . import readout
 from .chains import FEWEST_KNOTS, STAGES, Chains, begin, first_knots, warm_up
 from .data import Cells, Data, Sizes, common_sizes, pack, sizes_of, spread_of
@@ -114,24 +113,6 @@ class Sample(NamedTuple):
     model: Model  # the job's, unless its artifact was dropped
 
 
-class _Progress:
-    """One bar for all jobs, whose end moves when a job needs more sweeps."""
-
-    def __init__(self, total: int, show: bool) -> None:
-        self.bar, self.lock = (
-            tqdm(total=total, desc="Sampling", unit="sweep", disable=not show, mininterval=1),
-            threading.Lock(),
-        )
-
-    def tick(self, sweeps: int = 1) -> None:
-        with self.lock:
-            self.bar.update(sweeps)
-
-    def extend(self, sweeps: int) -> None:
-        with self.lock:
-            self.bar.total += sweeps
-
-
 def _judge(chains: Chains, draws: State, model: Model, shares: NDArray[np.float64], smooth: bool) -> tuple:
     """The typical call in each of these draws, the worst R-hat, and whether the chains have converged."""
     shape = readout.typical_calls(chains.rng, draws, chains.data, model, shares, smooth).astype(np.float32)
@@ -154,7 +135,7 @@ class Task(NamedTuple):
     shares: NDArray[np.float64]  # the shape's times
 
 
-def run(task: Task, plan: Plan, workers: parallel.Workers, bar: _Progress, checkpoint: Checkpoint) -> Sample:
+def run(task: Task, plan: Plan, workers: parallel.Workers, bar: Progress, checkpoint: Checkpoint) -> Sample:
     """Sample one job until it has converged or reached `plan.max_draws`."""
     job, smooth = task.job, plan.residual == "smooth"
     rng = np.random.default_rng([plan.seed, *job.name.encode(errors="replace")])
@@ -232,7 +213,7 @@ def sample(
     given = [(job.name, job.arrays, job.frames) for job in jobs], step, frequencies, shares, hidden
     saved = open_run(checkpoint, name, given, asdict(plan) | {"model": jobs[0].model})
     each = plan.chains * (plan.warmup + plan.exact * (plan.warmup // 2) + plan.draws)
-    bar = _Progress(len(jobs) * each, progress)
+    bar = Progress(len(jobs) * each, "Sampling", "sweep", progress)
 
     def one(number: int) -> Any:
         def work(inner: Checkpoint) -> Any:
@@ -242,7 +223,7 @@ def sample(
             bar.tick(each)
         return attempt(place.once, work)
 
-    with parallel.workers() as workers, bar.bar:
+    with parallel.workers() as workers, bar:
         found = workers.map(one, range(len(jobs)))
     if all(isinstance(result, Failure) for result in found):
         raise FitError(f"No group could be fitted. {jobs[0].name} failed with {found[0].reason}.")
