@@ -22,8 +22,14 @@ def titled(text: str, order: int | None = None) -> str:
     """Markdown whose first heading, and any quotation under it, have become its title and description."""
     if not (head := re.match(r"# (.+)\n*(?:> (.+)\n*)?", text)):
         raise ValueError(f"A page must begin with a heading, not with {text[:40]!r}.")
-    front = {"title": head[1].replace("`", ""), "description": head[2] and head[2].replace("`", ""), "order": order}
-    lines = [f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in front.items() if value is not None]
+    front = {
+        "title": head[1].replace("`", ""),
+        "description": head[2] and head[2].replace("`", ""),
+        "order": order,
+    }
+    lines = [
+        f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in front.items() if value is not None
+    ]
     return "\n".join(["---", *lines, "---", "", text[head.end() :]])
 
 
@@ -71,7 +77,12 @@ def katex() -> Path:
         if not (npm := shutil.which("npm")):
             sys.exit("The site's maths needs KaTeX, which comes through npm. Install Node.js.")
         with tempfile.TemporaryDirectory() as scratch:
-            subprocess.run([npm, "pack", "--silent", f"katex@{KATEX}"], cwd=scratch, check=True)
+            subprocess.run(
+                [npm, "pack", "--silent", f"katex@{KATEX}"],
+                cwd=scratch,
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
             with tarfile.open(next(Path(scratch).glob("*.tgz"))) as archive:
                 archive.extractall(scratch, filter="data")
             home.parent.mkdir(exist_ok=True)

@@ -84,7 +84,9 @@ def matches(fit: Any = None) -> Explorer:
 
     if fit is None:
         survey = bioacgp.ascr.simulate(MICS, duration=10, threshold=130, **CHORUS).survey
-        fit = bioacgp.ascr.fit(survey, progress=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # only the matching is shown
+            fit = bioacgp.ascr.fit(survey, progress=False)
     _expect(fit, bioacgp.ascr.DensityFit, "ascr.fit")
     heard, located = fit.assignments(), fit.likeliest_calls()
 
@@ -129,7 +131,7 @@ def dialects(fit: Any = None) -> Explorer:
             bioacgp.datasets.write_demo_corpus(scratch, sites=20, speakers=60, tokens=180)
             tokens = bioacgp.dcov.read_tokens(Path(scratch, "tokens.csv"))
             fit = bioacgp.dcov.fit(
-                tokens, Path(scratch, "region.geojson"), nulls=0, permutations=199, cells=900
+                tokens, Path(scratch, "region.geojson"), nulls=0, permutations=199, cells=900, progress=False
             )
     _expect(fit, bioacgp.dcov.DialectFit, "dcov.fit")
     score, sites = fit.components(1)["score"][0], fit.tokens.sites
