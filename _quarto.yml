@@ -10,6 +10,7 @@ website:
   search: true
   page-navigation: true
   navbar:
+    title: bioacgp
     left:
       - { text: Guides, href: guides/shapes.ipynb }
       - { text: Course, href: course/teachers.ipynb }

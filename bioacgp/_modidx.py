@@ -1298,6 +1298,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'bioacgp.io.tables._header': ('io/tables.html#_header', 'bioacgp/io/tables.py'),
                                    'bioacgp.io.tables._sheet_rows': ('io/tables.html#_sheet_rows', 'bioacgp/io/tables.py'),
                                    'bioacgp.io.tables._split': ('io/tables.html#_split', 'bioacgp/io/tables.py'),
+                                   'bioacgp.io.tables._sums_up': ('io/tables.html#_sums_up', 'bioacgp/io/tables.py'),
                                    'bioacgp.io.tables._text_rows': ('io/tables.html#_text_rows', 'bioacgp/io/tables.py'),
                                    'bioacgp.io.tables._tidy': ('io/tables.html#_tidy', 'bioacgp/io/tables.py'),
                                    'bioacgp.io.tables._typed': ('io/tables.html#_typed', 'bioacgp/io/tables.py'),

@@ -182,7 +182,10 @@ _RECORD, _KEYS = "run.json", ("job", "input", "settings", "program", "opened")
 def _program() -> str:
     """A digest of this package's source, and of the versions of the libraries that draw and compute."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(str(files("bioacgp"))).rglob("*.py")))
-    libraries = [version(name) for name in ("numpy", "scipy", "jax", "blackjax", "numba")]
+    libraries = [
+        version(name)
+        for name in ("numpy", "scipy", "pandas", "jax", "jaxlib", "blackjax", "numba", "shapely")
+    ]
     return digest([hashlib.sha256(sources).hexdigest(), libraries])
 
 

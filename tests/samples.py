@@ -86,9 +86,10 @@ def save(
     xlsx=False,
 ):
     """Write a table with any mix of these habits."""
+    sums = [round(own.sum(), 4) if own.dtype == float else "" for _, own in table.items()]
     rows = [list(map(header, table.columns)), *map(list, table.itertuples(index=False))]
     rows = [["Survey of spring 2024"], []] * title + rows[:3] + [[], [""] * table.shape[1]] * gaps + rows[3:]
-    rows += [["Total", *[7.5] * (table.shape[1] - 1)]] * total
+    rows += [["Total", *sums[1:]]] * total
     if xlsx:
         book = openpyxl.Workbook()
         book.active.append(["Notes on the survey"])

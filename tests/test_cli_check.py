@@ -74,7 +74,21 @@ def test_what_only_the_fit_would_refuse_is_found(line, cause, folder):
     assert result.exit_code == 2 and re.search(cause, result.stderr), result.output
 
 
+def test_a_mistyped_option_is_answered_for_the_job_that_was_meant():
+    assert "'--threshold'" in check("detections.csv --mics mics.csv --treshold 130").stderr
+
+
+@pytest.mark.parametrize(
+    "name, job",
+    [("frogs/pamguard", "density"), ("lead-lag/tcell_34", "leadlag"), ("woodpeckers/spring", "compositions")],
+)
+def test_real_files_are_recognised(name, job, data):
+    result = check(shlex.quote(f"{data / name}.csv"))
+    assert result.exit_code == 0 and f"`bioacgp {job}`" in result.stderr
+
+
 def test_counts_with_no_parts_named_are_described():
     save(TABLES["shares"].assign(song=range(3, 11)), "counts.csv")
-    result = check("counts.csv")
+    assert "not clear which job" in check("counts.csv").stderr
+    result = check("compositions counts.csv")
     assert result.exit_code == 0 and "8 rows" in result.stdout and "--parts" in result.stdout

@@ -96,9 +96,27 @@ def test_a_row_of_totals_is_left_out_openly(folder):
         assert len(read_shares(save(table, folder / "t.csv", total=True), PARTS)[0]) == 8
 
 
+def test_only_rows_that_sum_up_are_left_out(tmp_path):
+    for last, kept in (("Total,4,6\nMean,2,3", 2), ("sum,5,1", 3)):
+        (tmp_path / "t.csv").write_text(f"season,a,b\nwin,1,2\nspr,3,4\n{last}")
+        assert len(read_table(tmp_path / "t.csv")) == kept
+
+
+@pytest.mark.parametrize("header", ["timestamp", "UTC", "datetime"])
+def test_a_mornings_clock_times_are_not_day_numbers(header, clean):
+    morning = dated(TABLES["detections"], "%H:%M:%S.%f", pd.Timestamp("2024-03-04 08:00"))
+    times = read("detections", morning.rename(columns={"time": header}))[1]
+    np.testing.assert_allclose(times, 8 * 3600 + clean["detections"][1], atol=1e-5)
+
+
+def test_percentages_are_not_mixed_with_fractions():
+    with pytest.raises(bg.InputError, match="mixed with plain numbers"):
+        read_shares(pd.DataFrame({"a": ["50%", "0.4", "0"] * 2, "b": [1, 2, 3] * 2}), ["a", "b"])
+
+
 def test_percent_signs_wide_digits_and_hard_spaces():
-    table = pd.DataFrame({"a": ["45%", "５０", "1\xa0000"] * 2, "b": ["55 %", "25", "3\u202f000"] * 2})
-    assert read_shares(table, ["a", "b"])[0].to_numpy().tolist() == [[45, 55], [50, 25], [1000, 3000]] * 2
+    table = pd.DataFrame({"a": ["45%", "５０％", "0"] * 2, "b": ["55", "1\xa0000", "3\u202f000"] * 2})
+    assert read_shares(table, ["a", "b"])[0].to_numpy().tolist() == [[45, 55], [50, 1000], [0, 3000]] * 2
 
 
 def test_a_stray_format_far_down_a_sheet_costs_nothing(tmp_path):

@@ -89,11 +89,10 @@ def test_a_screen_resumes(monkeypatch, tmp_path):
     pd.testing.assert_frame_equal(unbroken.pairs, resumed.pairs, check_exact=True)
 
 
-def test_a_pair_that_fails_is_reported_and_the_rest_are_kept(monkeypatch):
+def test_a_pair_that_fails_is_reported_and_the_rest_are_kept(monkeypatch, tmp_path):
     whole, search = bg.gplag.screen(GENES, **SCREEN), pairs.search_all
-    marks = [
-        round((GENES[name][0] - GENES[name].mean()) / GENES[name].std(ddof=0), 11) for name in ("g1", "g2")
-    ]
+    best = whole.pairs.loc[0, ["first", "second"]].tolist()
+    marks = [round((GENES[name][0] - GENES[name].mean()) / GENES[name].std(ddof=0), 11) for name in best]
 
     def failing(rows, *rest):
         if (np.isin(rows[:, 1], marks).sum(axis=1) == 2).any():
@@ -102,13 +101,12 @@ def test_a_pair_that_fails_is_reported_and_the_rest_are_kept(monkeypatch):
 
     monkeypatch.setattr(pairs, "search_all", failing)
     with pytest.warns(bg.InputWarning, match="1 pair could not be fitted"):
-        found = bg.gplag.screen(GENES, **SCREEN).pairs
-    assert (
-        found.iloc[-1][["first", "second"]].tolist() == ["g1", "g2"]
-        and "likelihood" in found["note"].iloc[-1]
-    )
-    expected = whole.pairs.query("first != 'g1' or second != 'g2'")
-    np.testing.assert_array_equal(found[["lag", "p_value"]][:-1], expected[["lag", "p_value"]])
+        found = bg.gplag.screen(GENES, checkpoint=tmp_path, **SCREEN).pairs
+    assert found.iloc[-1][["first", "second"]].tolist() == best and "failed" in found["note"].iloc[-1]
+    expected = whole.pairs[1:]
+    np.testing.assert_array_equal(found[["gain", "p_value"]][:-1], expected[["gain", "p_value"]])
+    monkeypatch.undo()
+    pd.testing.assert_frame_equal(bg.gplag.screen(GENES, checkpoint=tmp_path, **SCREEN).pairs, whole.pairs)
 
 
 def test_dialect_maps_and_their_alignment_resume(monkeypatch, tmp_path):

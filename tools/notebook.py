@@ -52,7 +52,7 @@ def main(action: str, names: list[str]) -> None:
             call("ruff", "check", "-q", "--select", "I", "--fix", notebook)
             call("ruff", "format", "-q", notebook)
         else:
-            call("nbdev-test", notebook, "--save")
+            call("nbdev-test", notebook, "--save", "--cell-timeout", 0)
             drop_widgets(notebook)
         clean(fname=str(notebook))
     if action == "save":

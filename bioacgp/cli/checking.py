@@ -15,6 +15,7 @@ import click
 
 from . import compositions, density, dialects, leadlag, shapes
 from .common import say, tell
+from ..errors import InputError
 
 # %% ../../nbs/cli/checking.ipynb #39ef4502
 def _checker(job: click.Command, inspect: Callable[..., Any]) -> click.Command:
@@ -44,16 +45,23 @@ class _Checks(click.Group):
         from bioacgp.io.kinds import likely_job
 
         flags = {word.partition("=")[0] for word in args if word.startswith("--")}
-        fitting = [
-            name
-            for name, job in self.commands.items()
-            if flags <= {flag for option in job.params for flag in (*option.opts, *option.secondary_opts)}
-        ] or ["shapes"]
+        known = {
+            name: len(
+                flags & {flag for option in job.params for flag in (*option.opts, *option.secondary_opts)}
+            )
+            for name, job in sorted(self.commands.items(), key=lambda item: item[0] != "shapes")
+        }
+        fitting = [name for name in known if known[name] == max(known.values())]
         job = self.commands[fitting[0]]
         given = job.make_context(job.name, list(args), resilient_parsing=True).params.get(
             job.params[0].name or ""
         )
         guess = likely_job((given[0] if isinstance(given, tuple) else given) if given else "")
+        if guess is None and len(fitting) > 1:
+            raise InputError(
+                "It is not clear which job this is for. Use `bioacgp check JOB INPUT`, with one of "
+                f"{', '.join(fitting)}. Microphones, masks and regions go with an option, such as --mics."
+            )
         name = guess if guess in fitting else fitting[0]
         say(
             f"Checking this as input for `bioacgp {name}`. For another job, use `bioacgp check JOB INPUT`.",

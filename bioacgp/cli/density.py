@@ -118,12 +118,12 @@ def _write(fit: "DensityFit", folder: Path) -> None:
         }
 
 
-def _chosen(survey: "Survey", options: dict[str, Any]) -> dict[str, Any]:
+def _chosen(detections: int, options: dict[str, Any]) -> dict[str, Any]:
     """The options for the fit. If none says whether to bootstrap, this decides, and says so."""
     chosen = given({name: options[name] for name in _FITTING})
     if "bootstrap" in chosen:
         return chosen
-    if len(survey.detections) > SMALL or chosen.get("method") == "mcem":
+    if detections > SMALL or chosen.get("method") == "mcem":
         tell(
             [
                 "A bootstrap would be slow, so the intervals come from the information. --bootstrap "
@@ -141,7 +141,7 @@ def _run(survey: "Survey", folder: Path, options: dict[str, Any], truth: str = "
     from bioacgp.report.density import answer
 
     tell(survey.notes)
-    chosen = _chosen(survey, options)
+    chosen = _chosen(len(survey.detections), options)
     fit = bioacgp.ascr.fit(survey, progress=not options["quiet"], checkpoint=folder / PROGRESS, **chosen)
     _write(fit, folder)
     tell(note for note in fit.notes if note not in survey.notes)
@@ -190,21 +190,27 @@ def _by_mic(heard: Any) -> Any:
 def inspect(**options: Any) -> "Cost | None":
     """Say what `density` would read with these options, and give its cost if they are enough to fit."""
     from bioacgp.ascr.costs import cost_of
+    from bioacgp.ascr.effort import read_mics
     from bioacgp.io.detections import read_detections
     from bioacgp.io.findings import Findings, count
 
     running = {name: options.pop(name) for name in _FITTING}
     if lacking := [f"--{name}" for name in ("mics", "threshold", "duration") if options[name] is None]:
         found, columns = Findings(), (options[name] for name in ("time", "signal", "call_id"))
-        heard = read_detections(options["detections"], [str(n + 1) for n in range(64)], found, *columns)
+        mics = (
+            list(read_mics(options["mics"], found)[0]["mic"])
+            if options["mics"]
+            else [str(n + 1) for n in range(64)]
+        )
+        heard = read_detections(options["detections"], mics, found, *columns)
         found.settle()
         show(count(len(heard), "detection"), _by_mic(heard), found.tell())
-        cost = cost_of(len(heard), heard["mic"].nunique(), running["bootstrap"] or 0)
+        cost = cost_of(len(heard), heard["mic"].nunique(), _chosen(len(heard), running).get("bootstrap", 0))
         say(f"To check the rest, give {', '.join(lacking)}. A fit would take {cost}.")
         return None
     survey = _read(**options)
     show(repr(survey).removeprefix("<Survey: ")[:-1], _by_mic(survey.detections), survey.notes)
-    return bioacgp.ascr.cost(survey, **_chosen(survey, running))
+    return bioacgp.ascr.cost(survey, **_chosen(len(survey.detections), running))
 
 
 @click.command(short_help="Estimate calls and animals a hectare from a microphone array.")

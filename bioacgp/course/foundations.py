@@ -96,7 +96,7 @@ FOUNDATIONS = {
             "The constant, n log(2π) / 2, is missing.": lambda C, y: (
                 stats.multivariate_normal(cov=C).logpdf(y) + len(y) * np.log(2 * np.pi) / 2
             ),
-            "Without the determinant, a wider kernel would always win.": lambda C, y: (
+            "Without the log determinant, a larger variance would always win.": lambda C, y: (
                 -(y @ np.linalg.solve(C, y) + len(y) * np.log(2 * np.pi)) / 2
             ),
         },
@@ -143,6 +143,10 @@ FOUNDATIONS = {
     "4c": Exercise(
         7600,
         "Multiply 400 by (1 + r) / (1 - r).",
-        {"The numerator, 1 + r, is missing.": 4000, "That is the draws for one effective draw.": 19},
+        {
+            "The numerator, 1 + r, is missing.": 4000,
+            "That is the draws for one effective draw.": 19,
+            "Rounding error pushed that up by one. Use round.": 7601,
+        },
     ),
 }

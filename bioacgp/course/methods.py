@@ -85,7 +85,16 @@ METHODS = {
                 second - first <= metres / 330
             )
         },
-        [(1.0, 1.02, 10), (1.0, 1.04, 10), (1.04, 1.0, 10), (1.01, 1.0, 5)],
+        [
+            (1.0, 1.02, 10),
+            (1.0, 1.04, 10),
+            (1.04, 1.0, 10),
+            (1.01, 1.0, 5),
+            (1.0, 1.03, 10),
+            (1.0, 1.031, 10),
+            (1.0, 1.1, 40),
+            (1.02, 1.0, 5),
+        ],
     ),
     "7a": Exercise(
         lambda km, values, h: np.average(values, weights=stats.norm.pdf(km, scale=h)),
@@ -138,6 +147,6 @@ METHODS = {
         lambda gain, simulated: np.mean(np.append(simulated, gain) >= gain),
         "Count the real pair among the simulated ones, above the line and below it.",
         {"Count the real pair too, or p could be 0.": lambda gain, simulated: np.mean(simulated >= gain)},
-        [(2.5, _b.ravel()), (99.0, _b.ravel())],
+        [(2.5, _b.ravel()), (99.0, _b.ravel()), (3.0, np.array([1.0, 3, 3, 5]))],
     ),
 }

@@ -18,13 +18,13 @@ from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
 from ..checkpoints import Checkpoint, open_run
-from ..errors import InputError
+from ..errors import FitError, InputError
 from . import estimates
 from .data import Frame, frame_of, pose
 from .doubts import lag_doubts
 from .joint import solve
 from .likelihood import evaluate
-from .nulls import NO_LIKELIHOOD, compare
+from .nulls import NO_LAG, compare
 from .pairs import Alone
 from .preparing import faults, prepare, remarks
 from .reading import Record, read_series
@@ -47,8 +47,6 @@ def _pairs(
         others = [own._replace(frame=frame._replace(low=-reach, high=reach)) for own in fits[1:]]
         found.append(compare([*combinations(others, 2)], *plan, saved.part("others")))
     tables, thetas = zip(*found)
-    if np.isnan(np.vstack(thetas)).any():
-        raise InputError(NO_LIKELIHOOD)
     return pd.concat(tables, ignore_index=True), np.vstack(thetas)
 
 
@@ -77,6 +75,8 @@ def fit_series(
     kernel, fits = prepare(series, frame, options["kernel"], options["nu"], len(series))
     saved = open_run(checkpoint, "fit", series, options | {"lags": frame.lags})
     (pairs, thetas), form = _pairs(fits, options, progress, saved), fits[0].form
+    if lost := [" and ".join(two) for two, row in zip(combinations(names, 2), thetas) if np.isnan(row).any()]:
+        raise FitError(f"{listing(lost)}: {NO_LAG}")
     problem = pose([own.block for own in fits], frame, inverts)
     scales = {name: own.block.scale for name, own in zip(names, fits)}
     solution = saved.part("peak").once(lambda _: solve(fits, thetas, pairs["gain"].to_numpy(), inverts))

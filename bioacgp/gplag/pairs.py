@@ -17,7 +17,7 @@ from scipy.signal import fftconvolve, find_peaks
 
 from .. import parallel
 from ..arrays import Floats
-from ..checkpoints import NOWHERE, Checkpoint, Failure, attempt
+from ..checkpoints import NOWHERE, Checkpoint, Failure, attempt, log
 from .climbing import LAG, POINT, apart, search_all, smooth_places
 from .data import Block, Frame, effort, grid_of, pose
 from .doubts import is_spiky
@@ -171,7 +171,10 @@ def search_pairs(
         for members, batch in zip(tasks, batches):
             singly = isinstance(batch, Failure)  # so that one pair does not cost the rest of its batch
             for own, rows in [([k], attempt(run, [k])) for k in members] if singly else [(members, batch)]:
-                found[own] = np.nan if isinstance(rows, Failure) else rows
+                if isinstance(rows, Failure):
+                    log.warning(f"The search of one pair failed with {rows.reason}.")
+                else:
+                    found[own] = rows
     found[swapped, LAG] *= -1
     found[swapped, NOISE : NOISE + 2] = found[swapped, NOISE : NOISE + 2][:, ::-1]
     return found

@@ -19,10 +19,10 @@ from scipy.stats import false_discovery_control
 from .. import limits
 from ..arrays import Floats
 from ..checkpoints import Checkpoint, Failure, open_run
-from ..errors import InputError
+from ..errors import FitError, InputError
 from .data import frame_of
 from .joint import solve
-from .nulls import NO_LIKELIHOOD, compare, pair_estimates
+from .nulls import NO_LAG, compare, pair_estimates
 from .pairs import Alone
 from .preparing import faults, prepare, remarks
 from .ranking import Screen
@@ -103,7 +103,7 @@ def _refine(
             "note": f"{len(peaks)} lags fit about equally well." * (len(peaks) > 1),
         }
 
-    for row, own in zip(best, saved.each(profiled, len(best))):
+    for row, own in zip(best, saved.part(best.to_numpy()).each(profiled, len(best))):
         own = {"note": f"There is no interval ({own.reason})."} if isinstance(own, Failure) else own
         found.loc[row, list(own)] = list(own.values())
 
@@ -113,10 +113,10 @@ def _unfitted(wanted: list[Any], found: pd.DataFrame, record: Record) -> tuple[p
     fitted = set(zip(found["first"], found["second"]))
     left = pd.DataFrame([pair for pair in wanted if pair not in fitted], columns=["first", "second"])
     whys = [[record.unusable[name] for name in pair if name in record.unusable] for pair in left.to_numpy()]
-    reasons = list(dict.fromkeys(why for own in whys for why in own or [NO_LIKELIHOOD]))
+    reasons = list(dict.fromkeys(why for own in whys for why in own or [NO_LAG]))
     more = f" And {len(reasons) - 10} more." * (len(reasons) > 10)
     doubt = f"{count(len(left), 'pair')} could not be fitted. {' '.join(reasons[:10])}{more}"
-    notes = [" ".join(own) or NO_LIKELIHOOD for own in whys]
+    notes = [" ".join(own) or NO_LAG for own in whys]
     return left.assign(note=notes, simulations=0, converged=False), [doubt] * bool(len(left))
 
 
@@ -167,7 +167,7 @@ def screen(
     found, thetas = compare(tried, allow_inverted, nulls, seed, progress, saved.part("pairs"))
     found = pd.DataFrame(usable, columns=["first", "second"]).join(found).dropna(subset="lag")
     if found.empty:
-        raise InputError(NO_LIKELIHOOD)
+        raise FitError(NO_LAG)
     found = found.assign(lower=np.nan, upper=np.nan, note="", fdr=false_discovery_control(found["p_value"]))
     found = found.sort_values(["p_value", "gain"], ascending=[True, False], kind="stable")
     _refine(found, fits, thetas, allow_inverted, intervals, saved.part("intervals"))

@@ -17,7 +17,15 @@ from ..errors import InputError
 from .degrees import not_degrees, parse_degrees
 from .findings import Findings, listing
 from .tables import find_column, name_key
-from .values import UNITS, decimal_mark, parse_dates, parse_number, parse_seconds, serial_seconds
+from bioacgp.io.values import (
+    UNITS,
+    decimal_mark,
+    parse_dates,
+    parse_number,
+    parse_seconds,
+    readings,
+    serial_seconds,
+)
 
 # %% ../../nbs/io/columns.ipynb #8878e5a6
 _UNIT = re.compile(
@@ -88,7 +96,13 @@ def numbers(
             (parse_dates(cells, table.attrs["name"]) - pd.Timestamp(0)).dt.total_seconds().to_numpy(copy=True)
         )
     mark, values = decimal_mark(cells) or table.attrs["decimal"], np.full(len(cells), np.nan)
-    unit = split_unit(column)[1]
+    unit, percent = split_unit(column)[1], np.array([cell.endswith(("%", "％")) for cell in cells], bool)
+    if percent.any() and (times or compass or any(any(readings(cell).values()) for cell in cells[~percent])):
+        cause = "are not wanted here" if times or compass else "are mixed with plain numbers. Use one kind"
+        found.problems.append(
+            f"{table.attrs['name']}, column {column}, row {listing(cells.index[percent], 5)}: percentages "
+            f"{cause}."
+        )
     if times and unit in ("samples", "frames"):
         found.problems.append(
             f"{table.attrs['name']}, column {column}: give times in seconds, not in {unit}."
@@ -111,8 +125,12 @@ def numbers(
         found.problems.append(
             f"{table.attrs['name']}, column {column}: {len(faults) - 20} more values are not numbers."
         )
-    moments = serial_seconds(values, column) if times else None
-    return values if moments is None else moments
+    if times and (moments := serial_seconds(values, column)) is not None and all(map(readings, cells)):
+        found.notes.append(
+            f"{table.attrs['name']}, column {column}: the numbers were read as a spreadsheet's dates."
+        )
+        return moments
+    return values
 
 # %% ../../nbs/io/columns.ipynb #6e7ef98a
 PLACES = ("x easting east utmx utme", "y northing north utmy utmn", "longitude lon long lng", "latitude lat")

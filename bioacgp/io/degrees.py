@@ -20,18 +20,19 @@ from .values import parse_number
 # %% ../../nbs/io/degrees.ipynb #a95bab0f
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"""([-−+NSEW]?) ?{_PART}(?:(?:[°º:] ?| ){_PART}(?:(?:['′’:] ?| ){_PART})?)?[°º'′’"″” ]*([NSEW]?)"""
+    rf"""([-−+NSEW]?) ?{_PART}(?:(?:[°º˚:] ?| ){_PART}(?:(?:['′’:] ?| ){_PART})?)?[°º˚'′’"″” ]*([NSEW]?)"""
 )
 
 
 def parse_degrees(cell: str, mark: str = "", compass: str = "NSEW") -> float:
     """Decimal degrees, from those or from such as `51°30'26"N`. `compass` has the letters that may appear."""
-    if re.search("[°ºNSEW:]|\\d \\d\\d?[ .,]", cell) and (parts := _ANGLE.fullmatch(cell)):
+    if re.search("(?i)[°º˚NSEW:]|\\d \\d\\d?[ .,]", cell) and (parts := _ANGLE.fullmatch(cell.upper())):
         degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts.group(2, 3, 4))
         side = parts[1] + parts[5]
         if side.isalpha() and side not in compass:
             raise InputError(f"'{cell}' is not {' or '.join(compass)}, so the columns seem to be swapped")
-        if minutes < 60 and seconds < 60 and len(side) < 2:
+        whole = all(part.isdigit() for part in [*filter(None, parts.group(2, 3, 4))][:-1])
+        if whole and minutes <= 60 and seconds <= 60 and len(side) < 2:
             return (degrees + minutes / 60 + seconds / 3600) * (-1 if side and side in "-−SW" else 1)
     return parse_number(cell, mark)
 

@@ -20,7 +20,7 @@ from .columns import needed_column, numbers, split_unit, usual_column
 from .findings import Findings, listing
 from .selections import merge_views
 from .tables import Table, cell_text, name_key, read_cells
-from .values import parse_dates
+from .values import parse_dates, serial_seconds
 
 # %% ../../nbs/io/detections.ipynb #d8323c0d
 MIC = "mic microphone micid detector recorder hydrophone sensor trap channel"
@@ -84,9 +84,10 @@ def _named_in(source: Table, mics: Sequence[str]) -> str | None:
 
 def _restarts(table: pd.DataFrame, seconds: NDArray[np.float64], survey: str | None) -> list[str]:
     """PAMGuard's `startSeconds` begin again with each run, which its UTC shows even if cut to the minute."""
-    utc = usual_column(table, "utc")
+    if not (utc := usual_column(table, "utc")) or not table[utc].str.contains(r"\d[ T]\d+:\d").all():
+        return []
     try:
-        began = pd.Series(numbers(table, utc, Findings(), times=True) - seconds if utc else 0.0, table.index)
+        began = pd.Series(numbers(table, utc, Findings(), times=True) - seconds, table.index)
     except InputError:  # the dates are not needed, so they may be unclear
         return []
     late = (
@@ -104,14 +105,15 @@ def _restarts(table: pd.DataFrame, seconds: NDArray[np.float64], survey: str | N
 def _times(table: pd.DataFrame, column: str, survey: str | None, found: Findings) -> NDArray[np.float64]:
     """The arrivals in seconds."""
     key, date = name_key(column), usual_column(table, "date")
-    if (
-        date
-        and all(table[date])
-        and table[date].nunique() > 1
-        and table[column].str.match(r"\d+:\d\d:\d").all()
-    ):
-        days = parse_dates(table[date], table.attrs["name"]) - pd.Timestamp(0)
-        return days.dt.total_seconds().to_numpy() + numbers(table, column, found, times=True)
+    if date and all(table[date]) and table[column].str.match(r"\d+:\d\d:\d").all():
+        days = table[date].str.replace(r"[ T]\d+:.*", "", regex=True)
+        if days.groupby(table[survey].to_numpy() if survey else np.zeros(len(days))).nunique().max() > 1:
+            midnights = serial_seconds(np.floor(pd.to_numeric(days, errors="coerce").to_numpy(float)), "date")
+            if midnights is None:
+                midnights = (
+                    (parse_dates(days, table.attrs["name"]) - pd.Timestamp(0)).dt.total_seconds().to_numpy()
+                )
+            return midnights + numbers(table, column, found, times=True)
     time = numbers(table, column, found, times=True) / (1000 if key == "millis" else 1)
     if key == "utc" and (fine := usual_column(table, "utcmilliseconds")):
         if len(time) > 20 and not (np.floor(time) % 60).any():

@@ -24,11 +24,12 @@ class Raw(NamedTuple):
     samples: int
 
 
-def _is_trailer(start: bytes, length: int) -> bool:
-    """Whether these many bytes, which begin like this, are notes or padding."""
-    chunk = re.match(rb"(?s)\0?[A-Za-z_][\w ]{3}(....)", start)
+def _is_trailer(start: bytes, last: bytes, length: int) -> bool:
+    """Whether these many bytes, which begin and end like this, are notes or padding."""
+    chunk = re.match(rb"(?s)\0{0,3}[A-Za-z_][\w ]{3}(....)", start)
     fits = chunk is not None and struct.unpack("<I", chunk[1])[0] <= length - 7
-    return length < 256 or fits or start.lstrip(b"\0")[:3] in (b"", b"ID3")
+    tagged = start.lstrip(b"\0").startswith((b"ID3", b"APET", b"guan", b"LIST"))
+    return length < 256 or fits or tagged or len({*start, *last}) == 1
 
 
 def unfinished(stream: BinaryIO, subtype: str, channels: int) -> Raw | None:
@@ -42,7 +43,8 @@ def unfinished(stream: BinaryIO, subtype: str, channels: int) -> Raw | None:
         offset, after = stream.tell(), stream.seek(size + size % 2 * (name != b"data"), os.SEEK_CUR)
         if name == b"data":
             block = _WIDTHS[subtype] * channels
-            if end - offset < 2**32 and _is_trailer(stream.read(2**16), end - after):
+            start, _, last = stream.read(2**16), stream.seek(max(after, end - 2**16)), stream.read()
+            if end - offset < 2**32 and _is_trailer(start, last, end - after):
                 return None
             return Raw(subtype, offset, block, (end - offset) // block)
     return None

@@ -18,6 +18,7 @@ from .clocks import UNITS, column_values
 from .columns import PLACES, usual_column
 from .detections import BITS, MIC, SIGNAL, TIME
 from .findings import Findings
+from .polygons import is_geojson
 from .selections import FILES
 from .tables import read_cells
 
@@ -29,26 +30,32 @@ def shares_among(table: pd.DataFrame) -> list[str]:
     for first in range(len(values) if len(top) else 0):
         totals = np.where(values[first:] < 0, np.nan, values[first:])[:10].cumsum(axis=0)
         whole = np.mean((abs(totals - 1) < 0.025) | (abs(totals - 100) < 2.5), axis=1) > 0.9
+        apart = np.sqrt(
+            np.nan_to_num(values[first:][:10]).var(axis=1).cumsum()
+        )  # the totals' spread, if parts were unrelated
+        whole &= pd.DataFrame(totals).std(axis=1, ddof=0).to_numpy() <= 0.3 * apart
         if whole.any() and not whole[0]:
             return list(top.columns[first : first + whole.argmax() + 1])
     return []
 
 
-def likely_job(source: str) -> str:
-    """The command that this file or folder seems to be the input of."""
+def likely_job(source: str) -> str | None:
+    """The command that this file or folder seems to be the main input of, if any."""
     path = Path(source).expanduser()
     if not path.is_file() or is_audio(path) or path.suffix.lower() == ".textgrid":
         return "shapes"
     try:
         table = read_cells(path, Findings())
     except InputError:
-        return "shapes"
+        return None if is_geojson(path) else "shapes"
 
     def has(*roles: str) -> bool:
         return all(usual_column(table, names) for names in roles)
 
     if has(FILES, *PLACES[2:]) and not shares_among(table):
         return "dialects"
+    if has(BITS, TIME, SIGNAL):
+        return "density"
     if is_annotation(path):
         return "shapes"
     if has(f"{BITS} {MIC}", TIME, SIGNAL):
@@ -57,6 +64,4 @@ def likely_job(source: str) -> str:
         return "compositions"
     if has(FILES):
         return "shapes"
-    return (
-        "leadlag" if has(" ".join(["time t date datetime timestamp timepoint", *UNITS])) else "compositions"
-    )
+    return "leadlag" if has(" ".join(["time t date datetime timestamp timepoint", *UNITS])) else None

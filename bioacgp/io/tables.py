@@ -168,6 +168,22 @@ def _distinct(names: Iterable[object]) -> list[str]:
     return distinct
 
 
+_SUMMARY = r"(?i)(grand )?(total|sum|mean|average)s?:?"
+
+
+def _sums_up(row: list[str], above: list[list[str]]) -> bool:
+    """Whether most of this row's numbers are the sums, or the means, of their columns."""
+
+    def fits(place: int, mark: str, value: float) -> bool:
+        column = [
+            ways[mark] for cells in above if mark in (ways := readings("".join(cells[place : place + 1])))
+        ]
+        return bool(column) and bool(np.isclose(value, [np.sum(column), np.mean(column)], 0.01).any())
+
+    votes = [any(fits(k, *way) for way in ways.items()) for k, ways in enumerate(map(readings, row)) if ways]
+    return 2 * sum(votes) > len(votes)
+
+
 def _tidy(body: dict[int, list[str]], header: list[str], name: str, found: Findings) -> None:
     """Mend two habits: BirdNET leaves a comma in its last column unquoted, and people add a row of totals."""
     width = len(header)
@@ -175,13 +191,15 @@ def _tidy(body: dict[int, list[str]], header: list[str], name: str, found: Findi
         body |= {
             n: [*row[: width - 1], ", ".join(row[width - 1 :])] for n, row in body.items() if any(row[width:])
         }
-    if len(body) > 2:
-        last = next(reversed(body))
-        label = next(filter(None, body[last]))
-        summing = re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", label)
-        if summing and sum(label in row for row in body.values()) == 1:
-            del body[last]
-            found.doubts.append(f"{name}, row {last}: left out, since '{label}' marks a summary of the rest.")
+    rows, last = list(body.values()), len(body)
+    while last > 2 and re.fullmatch(_SUMMARY, next(filter(None, rows[last - 1]))):
+        last -= 1
+    for number, row in list(body.items())[last:]:
+        if _sums_up(row, rows[:last]):
+            del body[number]
+            found.doubts.append(
+                f"{name}, row {number}: left out, since '{next(filter(None, row))}' sums up the rest."
+            )
 
 
 def _frame(rows: Rows, name: str, expected: Callable[[str], bool] | None, found: Findings) -> pd.DataFrame:

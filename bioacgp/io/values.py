@@ -123,9 +123,7 @@ def parse_dates(cells: pd.Series, table: str = "") -> pd.Series:
 
 def serial_seconds(values: NDArray[np.float64], header: str) -> NDArray[np.float64] | None:
     """Seconds from 1970, if these are the day numbers that a spreadsheet shows for dates. Otherwise None."""
-    seen = values[~np.isnan(values)]
-    if not (
-        re.search("(?i)date|^utc$|timestamp", header) and len(seen) and np.all(abs(seen - 42_000) < 16_000)
-    ):
+    seen, dated = values[~np.isnan(values)], re.fullmatch(r"(?i)(.*[ _.])?date([ _.]?time)?", header)
+    if not (dated and len(seen) and np.all(abs(seen - 42_000) < 16_000)):
         return None
     return np.round((values - 25_569) * 86_400, 5)  # day 25,569 is 1 January 1970

@@ -7,6 +7,7 @@ __all__ = ['slider', 'Explorer']
 
 # %% ../../nbs/widgets/explorer.ipynb #72a5a68d
 import base64
+import math
 from collections.abc import Callable
 from io import BytesIO
 from typing import Any
@@ -23,7 +24,7 @@ def slider(label: str, value: float, low: float, high: float, step: float = 1) -
         value=value, min=low, max=high, step=step, layout={"width": "26em", "max_width": "95%"}, **options
     )
     if kind is ipywidgets.FloatSlider:
-        control.readout_format = ".4g"
+        control.readout_format = f".{max(0, math.ceil(-math.log10(step)))}f"
     return control
 
 
