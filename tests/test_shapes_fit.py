@@ -68,7 +68,7 @@ def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch
             readout, "typical_calls", lambda *a: typical(*a) * (np.nan if a[1].mu.mean() > 100 else 1)
         )
         with pytest.warns(bg.ConvergenceWarning, match="Group a could not be fitted.*not numbers"):
-            fit = quick(calls, checkpoint=tmp_path)
+            fit = bg.shapes.fit(calls, checkpoint=tmp_path, **QUICK)
         with pytest.raises(bg.FitError, match="No group could be fitted"):
             bg.shapes.fit(calls.select(calls.table["group"] == "a"), **QUICK)
     assert fit.groups == fit.calls.groups == ["z"] and list(fit.failed) == ["a"] and not fit.converged

@@ -183,6 +183,8 @@ class CompositionFit(results.Fit):
     def _kept_stats(self) -> xr.Dataset:
         """The statistics of the steps that were kept as draws, laid out as ArviZ wants them."""
         stats, draws = self.sample_stats, self.posterior.sizes["draw"]
+        if "step" not in stats.sizes:  # draws that were not made by our sampler
+            return stats
         kept = stats["kept"] if "kept" in stats else np.arange(draws) * stats.sizes["step"] // draws
         stats = stats.isel(step=np.asarray(kept)).drop_vars("kept", errors="ignore").rename(step="draw")
         return stats.assign_coords(chain=self.posterior["chain"], draw=self.posterior["draw"])
