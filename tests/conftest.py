@@ -12,6 +12,11 @@ if version("jaxlib").startswith("0.10."):  # the samplers' code generator, for e
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the long tests, so that no core waits for another at the end."""
+    items.sort(key=lambda item: item.path.stem not in ("test_notebooks", "test_shapes_end_to_end"))
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Headless Chromium, from the path or from `BIOACGP_CHROMIUM`. It can look up no name but its own."""

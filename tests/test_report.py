@@ -30,7 +30,7 @@ def test_the_report_is_complete_self_contained_and_escaped():
     table = calls.table.assign(file="<script>.wav", start=3600.125, end=3600.5)
     fit = fit_of(dataclasses.replace(calls, table=table, notes=["<i>read"]), notes=["<u>fitted"])
     html = report(fit)
-    page = Parsed(html)
+    page = Parsed(html.replace('<link rel="icon" href="data:,">', "", 1))  # it stops a request for an icon
     assert not page.tags & {"b", "i", "u", "script", "link"} and "url(" not in html
     assert len(page.links) == 6
     assert all(
