@@ -57,8 +57,9 @@ website:
           contents: [kernels.ipynb, warping.ipynb, nngp.ipynb, sampling.ipynb, nuts.ipynb, diagnostics.ipynb,
                      scoring.ipynb, geo.ipynb]
         - section: Shared machinery
-          contents: [results.ipynb, loading.ipynb, checkpoints.ipynb, packing.ipynb, parallel.ipynb, compiling.ipynb,
-                     native.ipynb, progress.ipynb, plotting.ipynb, limits.ipynb, errors.ipynb, extras.ipynb,
+          contents: [results.ipynb, loading.ipynb, checkpoints.ipynb, packing.ipynb, parallel.ipynb, cluster.ipynb,
+                     devices.ipynb, compiling.ipynb, native.ipynb, lanes.ipynb, stacks.ipynb,
+                     progress.ipynb, plotting.ipynb, limits.ipynb, errors.ipynb, extras.ipynb,
                      arrays.ipynb, settings.ipynb, lazy.ipynb]
         - { section: Input, contents: "io/*.ipynb" }
         - { section: Reports, contents: "report/*.ipynb" }

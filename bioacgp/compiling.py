@@ -27,7 +27,9 @@ Result = TypeVar("Result")
 
 @cache
 def _options() -> dict[str, Any]:
-    wanted = {"xla_cpu_use_fusion_emitters": False}
+    wanted = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+    if jax.default_backend() != "cpu":
+        return {}
     try:
         jax.jit(abs, compiler_options=wanted).lower(1.0).compile()
     except jax.errors.JaxRuntimeError:  # a release of XLA that has no such option

@@ -8,7 +8,7 @@ __all__ = ['ZERO', 'native']
 # %% ../nbs/native.ipynb #041dd8fc
 import hashlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +26,15 @@ def _edition(folder: Path) -> str:
     return hashlib.sha256(b"".join(text for text in sources if b"\n@native" in text)).hexdigest()[:12]
 
 
-def native(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, compiled when it is first called. Division follows NumPy's rules."""
+def native(function: Callable[..., Any], signature: Any = None) -> Any:
+    """`function`, compiled when it is first called. Division follows NumPy's rules.
+
+    With a `signature`, it is compiled at once, as a C function that other programs can call.
+    """
     # Numba notices a change only in a function's own file, and not in those of the functions that it calls.
     function.__qualname__ += "_" + _edition(Path(function.__code__.co_filename).parent)
+    make: Any = partial(numba.cfunc, signature) if signature else partial(numba.njit, nogil=True)
     try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+        return make(error_model="numpy", cache=True)(function)
     except RuntimeError:  # there is nowhere to keep it, as for a function in a notebook
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return make(error_model="numpy")(function)

@@ -20,6 +20,7 @@ from jax.scipy.stats import norm
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from . import stacks
 from .errors import InputError
 from .kernels import circular, time_frequency
 
@@ -41,14 +42,20 @@ def _solve(matrix: jax.Array, vector: jax.Array) -> jax.Array:
     )
 
 
-@jax.jit
+def _in_lanes(block: jax.Array, values: jax.Array, used: jax.Array) -> tuple[jax.Array, jax.Array]:
+    among = jnp.where(used[:, None] * used[..., None] > 0, block[:, :-1, :-1], jnp.eye(used.shape[1]))
+    white, _ = stacks.whiten(among, jnp.stack([used * block[:, -1, :-1], values], axis=1))
+    return jnp.sum(white[:, 0] * white[:, 1], axis=1), block[:, -1, -1] - jnp.sum(white[:, 0] ** 2, axis=1)
+
+
+@stacks.on_cpu(_in_lanes)
 @jax.vmap
 def _condition(block: jax.Array, values: jax.Array, used: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The mean and variance of a block's last point, given the `values` of the others that are `used`."""
-    among = jnp.where(used[:, None] & used, block[:-1, :-1], jnp.eye(len(used), dtype=block.dtype))
-    between = jnp.where(used, block[-1, :-1], 0)
+    among = jnp.where(used[:, None] * used > 0, block[:-1, :-1], jnp.eye(len(used), dtype=block.dtype))
+    between = used * block[-1, :-1]
     weights = _solve(among, between)
-    return weights @ jnp.where(used, values, 0), block[-1, -1] - weights @ between
+    return weights @ values, block[-1, -1] - weights @ between
 
 # %% ../nbs/nngp.ipynb #e239e0d7
 Covariance: TypeAlias = Callable[[Any, Any], Any]
@@ -62,7 +69,7 @@ def _chunk_moments(
     used = neighbours >= 0
     points = xp.column_stack([xp.where(used, neighbours, targets[:, None]), targets])
     blocks = jnp.asarray(covariance(points[:, :, None], points[:, None, :]), dtype=float)
-    return _condition(blocks, y[xp.maximum(neighbours, 0)], used)
+    return _condition(blocks, jnp.where(used, y[xp.maximum(neighbours, 0)], 0), jnp.asarray(used, float))
 
 
 def conditionals(

@@ -6,9 +6,10 @@
 __all__ = ['Target', 'Step', 'join', 'transition', 'Chain']
 
 # %% ../nbs/nuts.ipynb #192272b8
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import blackjax
@@ -20,6 +21,7 @@ from jax import Array
 
 from .checkpoints import NOWHERE, Checkpoint
 from .compiling import compiled
+from .devices import in_step
 from .parallel import Workers
 
 # %% ../nbs/nuts.ipynb #b68b0c63
@@ -29,6 +31,17 @@ class Target(NamedTuple):
     log_density: Callable[[Array, Any], Array]
     record: Callable[[Array, Any], Any]  # what to keep of a draw
     refresh: Callable[[Array, Array, Any], Array] | None = None  # a further valid move, from a random key
+
+    def __reduce__(self) -> tuple:
+        import cloudpickle  # it comes with Dask
+
+        return _received, (cloudpickle.dumps(tuple(self)),)
+
+
+@cache
+def _received(functions: bytes) -> Target:
+    """The same object whenever a worker is sent the same target, so that it compiles once."""
+    return Target(*pickle.loads(functions))
 
 
 class Step(NamedTuple):
@@ -68,6 +81,16 @@ def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]
     return compiled(step)
 
 
+def _move(target: Target, variances: Array, data: Any, key: Array, x: Array, size: float) -> tuple:
+    return in_step(transition(target), (0, 0, 0, 0, None), key, x, np.float64(size), variances, data)
+
+
+@cache
+def _averaging(acceptance: float) -> tuple[Callable, Callable, Callable]:
+    begin, update, final = dual_averaging_adaptation(acceptance, gamma=0.15)
+    return begin, jax.jit(update), final
+
+
 @dataclass
 class Chain:
     """One chain, with its tuning. Run it inside `parallel.workers`."""
@@ -86,26 +109,23 @@ class Chain:
         if self.variances is None:
             self.variances = np.ones(len(self.position))
 
-    def _move(self, key: Array, x: Array, size: float) -> tuple[Array, Array, Array, Step]:
-        return self.workers.step(transition(self.target), key, x, np.float64(size), self.variances, self.data)
-
     def warm_up(self, steps: int, acceptance: float = 0.8, windows: slice = slice(None)) -> None:
         """Tune the scales in six windows that double, and the step size alone in a seventh."""
-        begin, update, final = dual_averaging_adaptation(acceptance, gamma=0.15)
-        update, ends = jax.jit(update), np.round(steps * np.array([0, 0.025, 0.06, 0.12, 0.22, 0.42, 0.8, 1]))
+        begin, _, final = _averaging(acceptance)
+        ends = np.round(steps * np.array([0, 0.025, 0.06, 0.12, 0.22, 0.42, 0.8, 1]))
 
-        def step(_: int, carry: tuple) -> tuple[tuple, None]:
+        def step(move: Callable[..., tuple], _: int, carry: tuple) -> tuple[tuple, None]:
             key, x, size, tuning, squares = carry
-            key, x, seen, drawn = self._move(key, x, size)
-            tuning = update(tuning, drawn.acceptance_rate)
+            key, x, seen, drawn = move(key, x, size)
+            tuning = _averaging(acceptance)[1](tuning, drawn.acceptance_rate)
             return (key, x, float(np.exp(tuning.log_step_size)), tuning, squares + np.square(seen)), None
 
         for length, last in list(zip(np.diff(ends).astype(int), ends[1:] == steps))[windows]:
             tuning = begin(self.step_size / 7)  # it aims at ten times its start
             carry = jax.random.key_data(self.key), self.position, self.step_size, tuning, 0.0
-            self.key, self.position, _, tuning, squares = self.checkpoint.steps(
-                step, carry, length, self.tick
-            )[0]
+            move = partial(step, partial(_move, self.target, self.variances, self.data))
+            carry, _ = self.workers.steps(move, carry, length, self.checkpoint, self.tick)
+            self.key, self.position, _, tuning, squares = carry
             self.step_size = float(final(tuning)) if length else self.step_size
             if not last and length > 3:
                 jumps, slopes = squares / length
@@ -115,11 +135,12 @@ class Chain:
 
     def draw(self, count: int) -> Step:
         """The next draws, stacked along a first axis."""
+        move = partial(_move, self.target, self.variances, self.data, size=self.step_size)
 
         def step(number: int, carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Step]:
-            key, x, _, drawn = self._move(*carry, self.step_size)
-            return (key, x), drawn
+            key, x, _, drawn = move(*carry)
+            return (key, x), jax.tree.map(np.array, drawn)
 
         carry = jax.random.key_data(self.key), self.position
-        (self.key, self.position), drawn = self.checkpoint.steps(step, carry, count, self.tick)
+        (self.key, self.position), drawn = self.workers.steps(step, carry, count, self.checkpoint, self.tick)
         return jax.tree.map(lambda *parts: np.stack(parts), *drawn)

@@ -33,7 +33,7 @@ from .survey import Survey
 from ..checkpoints import Checkpoint, Failure, open_run
 from ..errors import InputError, InputWarning
 from ..io.findings import cautions, listing
-from ..parallel import Workers, workers
+from ..parallel import Workers, using, workers
 from ..progress import Progress
 
 # %% ../../nbs/ascr/fitting.ipynb #c42eb5ca
@@ -133,7 +133,7 @@ def _bootstrap(
     """The estimates of the replicates that could be fitted, and the errors that any others raised."""
     streams = rng.spawn(count)
     with Progress(count, "Bootstrap", "survey", progress) as bar:
-        found = saved.each(lambda k: pool.step(replicate, streams[k]), count, pool.map, lambda _: bar.tick())
+        found = pool.each(replicate, streams, saved, lambda _: bar.tick())
     reasons = sorted({own.reason for own in found if isinstance(own, Failure)})
     return [own for own in found if isinstance(own, np.ndarray)], reasons
 
@@ -184,6 +184,7 @@ def fit(
     seed: int = 0,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
 ) -> DensityFit:
     """Estimate the density of calls, and of animals if the survey has call rates.
 
@@ -198,6 +199,7 @@ def fit(
         identities are known and the points are fine enough.
     bootstrap: the number of replicates for percentile intervals. With 0, intervals come from the information.
     checkpoint: a folder in which to save progress. The same call then resumes where it stopped.
+    client: a Dask client, or its scheduler's address, for the bootstrap. The result is the same.
     """
     began = time.perf_counter()
     settings: dict[str, Any] = {
@@ -214,7 +216,7 @@ def fit(
     )
     searching, spreading, resampling, checking = np.random.default_rng(seed).spawn(4)
     rates = None if survey.call_rates is None else survey.call_rates / 60
-    with workers() as pool:
+    with using(client), workers() as pool:
         problem = pose(
             survey.data(bool(separate)),
             survey.threshold,

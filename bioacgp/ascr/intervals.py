@@ -35,18 +35,16 @@ def replicator(
 
     With a `slack` in seconds, each replicate is matched by the rule of thumb.
     """
+    problem, theta, method = replace(solution.problem, mapper=map), solution.theta, solution.method
+    curvature = pinvh((solution.covariance + solution.covariance.T) / 2)
 
     def replicate(rng: np.random.Generator) -> Floats | None:
-        data, labels = again(rng, solution.problem, solution.theta, rates)
-        if len(np.unique(data.group[data.period])) < solution.problem.groups or len(np.unique(labels)) == len(
-            labels
-        ):
+        data, labels = again(rng, problem, theta, rates)
+        if len(np.unique(data.group[data.period])) < problem.groups or len(np.unique(labels)) == len(labels):
             return None
-        solver = Solver(
-            solution.method, rng, labels if slack is None else simple_matching(data, slack), precision=0.2
-        )
-        solver.curvature = pinvh((solution.covariance + solution.covariance.T) / 2)
-        found = solver(replace(solution.problem, data=data, mapper=map), solution.theta, brief=True)
+        solver = Solver(method, rng, labels if slack is None else simple_matching(data, slack), precision=0.2)
+        solver.curvature = curvature.copy()
+        found = solver(replace(problem, data=data), theta, brief=True)
         return found.theta if found.converged else None
 
     return replicate

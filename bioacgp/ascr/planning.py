@@ -29,6 +29,7 @@ from ..checkpoints import Failure, open_run
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from ..io.findings import Findings, listing
 from ..io.tables import Table
+from ..parallel import using, workers
 from ..progress import Progress
 
 # %% ../../nbs/ascr/planning.ipynb #d667f568
@@ -139,35 +140,38 @@ def plan(
     seed: int = 0,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
     **scenario: Any,
 ) -> pd.DataFrame:
     """Simulate and fit a survey many times. `scenario` holds the arguments of `simulate`.
 
     Each row has a survey's detections, its call density with limits, the relative `error`, and whether
     that `covers` the truth. One that could not be fitted has no numbers, and says why under `problem`.
-    `checkpoint` is as for `fit`.
+    `checkpoint` and `client` are as for `fit`.
     """
     seeds, truth = np.random.SeedSequence(seed).generate_state(surveys).tolist(), scenario.get("call_density")
-    first = simulate(mics, seed=seed, **scenario).survey
+    first, loss = simulate(mics, seed=seed, **scenario).survey, scenario.get("loss", "linear")
     plain = {name: value for name, value in scenario.items() if isinstance(value, str | Real)}
     saved = open_run(checkpoint, "plan", first.input_hash, plain | {"seed": seed, "surveys": surveys})
 
-    def one(number: int) -> dict[str, Any]:
-        survey = simulate(mics, seed=seeds[number], **scenario).survey
+    def fitted(survey: Survey, seed: int) -> dict[str, Any]:
         row: dict[str, Any] = {"detections": len(survey.detections), "covers": False}
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                found = fit(survey, loss=scenario.get("loss", "linear"), seed=seeds[number])
+            found = fit(survey, loss=loss, seed=seed)
         except InputError as error:
             return row | {"problem": str(error)}
         estimate, lower, upper = found.summary().iloc[0, 2:5]
         row |= {"estimate": estimate, "lower": lower, "upper": upper, "error": estimate / truth - 1}
         return row | {"covers": lower <= truth <= upper, "problem": found.warning or ""}
 
-    with Progress(surveys, "Simulating", "survey", progress) as bar:
-        made = saved.each(one, surveys, tick=lambda _: bar.tick())
+    def one(number: int) -> dict[str, Any]:  # it simulates here, since `scenario` may name files
+        return pool.step(fitted, simulate(mics, seed=seeds[number], **scenario).survey, seeds[number])
+
+    bar = Progress(surveys, "Simulating", "survey", progress)
+    with using(client), workers() as pool, bar, warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        made = saved.each(one, surveys, pool.spread, lambda _: bar.tick())
     rows = [{"covers": False, "problem": own.reason} if isinstance(own, Failure) else own for own in made]
     return pd.DataFrame(
         rows, columns=["detections", "estimate", "lower", "upper", "error", "covers", "problem"]

@@ -21,7 +21,9 @@ from ..errors import InputError
 def _checker(job: click.Command, inspect: Callable[..., Any]) -> click.Command:
     """A command with the job's options, none of them required, that calls `inspect`."""
 
-    def run(out: str | None, quiet: bool, **options: Any) -> None:
+    def run(
+        out: str | None, quiet: bool, scheduler: str | None, device: str | None = None, **options: Any
+    ) -> None:
         if (cost := inspect(**options)) is not None:
             tell(f"Caution: {doubt}" for doubt in cost.doubts)
             say(f"This can be fitted. Expect {cost}.")

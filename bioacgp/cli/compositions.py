@@ -18,7 +18,7 @@ from bioacgp.cli.common import (
     command_line,
     conclude,
     destination,
-    every_job,
+    every_sampler,
     given,
     names,
     publishing,
@@ -59,7 +59,7 @@ _fitting = together(
         "--neighbours", type=int, metavar="N", help="In sparse fields. Default: 15, above 120 sites."
     ),
     click.option("--folds", type=click.IntRange(2), metavar="N", help="Cross-validate, with N more fits."),
-    every_job,
+    every_sampler,
 )
 _ROLES = ("parts", "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad")
 _TABLES = ("summary", "coefficients", "effects", "checks", "fitted", "map", "predictions", "cross_validation")

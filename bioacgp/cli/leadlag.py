@@ -18,7 +18,7 @@ from bioacgp.cli.common import (
     command_line,
     conclude,
     destination,
-    every_job,
+    every_sampler,
     given,
     names,
     publishing,
@@ -70,7 +70,7 @@ _fitting = together(
     click.option("--chains", type=int, metavar="N", help="For bayes. Default: 4."),
     click.option("--warmup", type=int, metavar="N", help="For bayes. Default: 300."),
     click.option("--draws", type=int, metavar="N", help="For bayes, the least of each chain. Default: 500."),
-    every_job,
+    every_sampler,
 )
 _TABLES = ("summary", "pairs", "profile", "peaks", "predictions", "baselines", "lags", "clusters")
 _RESULTS = ("report.html", "fit.nc", *(f"{name}.csv" for name in _TABLES))

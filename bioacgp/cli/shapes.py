@@ -17,7 +17,7 @@ from bioacgp.cli.common import (
     PROGRESS,
     all_of,
     destination,
-    every_job,
+    every_sampler,
     given,
     names,
     publishing,
@@ -81,9 +81,12 @@ _sampling = together(
     click.option(
         "--cross-validate", type=click.Choice(["cells", "calls"]), help="Also score held-out data. Slow."
     ),
-    every_job,
+    click.option(
+        "--quick", is_flag=True, help="A first look in seconds, with no sampler. It is approximate."
+    ),
+    every_sampler,
 )
-_SAMPLER = ("residual", "likelihood", "chains", "draws", "warmup", "max_draws", "seed")
+_SAMPLER = ("residual", "likelihood", "chains", "draws", "warmup", "max_draws", "seed", "quick")
 _RESULTS = (
     *("report.html", "summary.csv", "fit.nc", "calls.csv", "distances.csv", "distance_intervals.csv"),
     *("tree.nwk", "cross_validation.csv"),
@@ -144,8 +147,13 @@ def _run(calls: "Calls", folder: Path, options: dict[str, Any], truth: str = "")
 
     sampler = given({name: options[name] for name in _SAMPLER}) | {"checkpoint": folder / PROGRESS}
     holdout, talk = options["cross_validate"], not options["quiet"]
+    if holdout and options["quick"]:
+        raise bioacgp.InputError(
+            "--quick fits no model, so there is none to --cross-validate. Leave one out."
+        )
+    sampler.pop("quick")
     tell(calls.notes)
-    fit = bioacgp.shapes.fit(calls, progress=talk, **sampler)
+    fit = bioacgp.shapes.fit(calls, quick=options["quick"], progress=talk, **sampler)
     _write(fit, folder, truth=truth)
     tell(note for note in fit.notes if note not in calls.notes)
     if talk:

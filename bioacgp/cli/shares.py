@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from .common import command_line, destination, every_job, names, say, tell
+from .common import command_line, destination, every_command, names, say, tell
 from ..errors import InputError
 
 # %% ../../nbs/cli/shares.ipynb #c6c870ca
@@ -40,7 +40,7 @@ def _finish(shares: Any, folder: Path) -> None:
 @click.option("--skip-missing", is_flag=True, help="Go on without recordings that are not found.")
 @click.option("--skip-bad", is_flag=True, help="Go on without unusable calls.")
 @_details
-@every_job
+@every_command
 def classify(
     labelled: str, recordings: str, out: str, per: str, details: str | None, quiet: bool, **options: Any
 ) -> None:

@@ -15,13 +15,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans, vq
 
+from .. import parallel
 from ..arrays import Floats, Ints
-from ..checkpoints import NOWHERE, Checkpoint
+from ..checkpoints import NOWHERE, Checkpoint, Failure
 from .covariance import root
 from .regions import Region
 from .sites import Sample, site_covariances, site_means, word_means
 from .smoothing import Bandwidth, coordinates, weights
 from .tokens import Tokens
+from ..errors import FitError
 from ..progress import Progress
 
 # %% ../../nbs/dcov/fields.ipynb #4ee0408f
@@ -163,13 +165,19 @@ def z_scores(
         values = values - fitted[corpus.sites]
     real = gaps(corpus.samples[field], bandwidth, anchors, corpus.reach)
 
-    def add(number: int, sums: Floats) -> tuple[Floats, None]:
-        sample = _null_sample(corpus, field, values, deals[number])
-        excess = gaps(sample, bandwidth, anchors, corpus.reach) - real
-        return sums + [np.isfinite(excess), np.nan_to_num(excess), np.nan_to_num(excess) ** 2], None
+    def sums(batch: Ints) -> Floats:
+        total = np.zeros((3, *real.shape))
+        for own in batch:
+            excess = gaps(_null_sample(corpus, field, values, own), bandwidth, anchors, corpus.reach) - real
+            total += [np.isfinite(excess), np.nan_to_num(excess), np.nan_to_num(excess) ** 2]
+        return total
 
-    with Progress(len(deals), "Null corpora", "corpus", progress) as bar:
-        n, first, second = checkpoint.steps(add, np.zeros((3, *real.shape)), len(deals), bar.tick)[0]
+    batches = np.array_split(deals, min(len(deals), 20))
+    with parallel.workers() as workers, Progress(len(deals), "Null corpora", "corpus", progress) as bar:
+        found = workers.each(sums, batches, checkpoint, lambda k: bar.tick(len(batches[k])))
+    if failed := [own.reason for own in found if isinstance(own, Failure)]:
+        raise FitError(f"The null corpora failed with {failed[0]}. Try again, or use `nulls=0` (--nulls 0).")
+    n, first, second = sum(map(np.asarray, found), np.zeros((3, *real.shape)))
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = np.sqrt(np.maximum(second - first**2 / n, 0) / (n - 1))
         return np.where(sd < 1e-6 * np.nanmax(sd), 0, -first / n / sd)  # at the anchor, all distances are 0

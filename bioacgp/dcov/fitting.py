@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .. import limits
+from .. import limits, parallel
 from ..arrays import Ints
 from ..checkpoints import Checkpoint, open_run
 from .fields import FIELDS, Corpus
@@ -202,6 +202,7 @@ def fit(
     seed: int = 0,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
 ) -> DialectFit:
     """Map the mean and the d-covariance of a sound.
 
@@ -214,6 +215,7 @@ def fit(
     permutations: the number of shuffles in the test for spatial structure.
     cells: about how many points a map has.
     checkpoint: a folder in which to save progress. The same call then resumes where it stopped.
+    client: a Dask client, or its scheduler's address, for the null corpora. The result is the same.
     """
     began, found = time.perf_counter(), Findings()
     settings: dict[str, Any] = {"bandwidth": bandwidth, "covariance_bandwidth": covariance_bandwidth}
@@ -252,9 +254,7 @@ def fit(
     made = DialectFit(
         corpus, chosen, tables, _deals(dealing, corpus, resample, nulls), None, settings, notes, warning
     )
-    atlas = (
-        made._spread("covariance", saved.part("nulls"), progress)
-        if nulls and "covariance" in chosen
-        else None
-    )
+    with parallel.using(client):
+        mapped = nulls and "covariance" in chosen
+        atlas = made._spread("covariance", saved.part("nulls"), progress) if mapped else None
     return replace(made, atlas=atlas, settings=settings | {"seconds": time.perf_counter() - began})

@@ -111,13 +111,30 @@ def lattice(places: Floats, rows: NDArray, bounds: Floats, k: int | None) -> Lat
     return Lattice(series(weights), series(logs), *sparse)
 
 
-def _terms(x: Array, count: int = TERMS) -> Array:
-    return jnp.cos(np.arange(count)[:, None] * jnp.arccos(x.clip(1e-12 - 1, 1 - 1e-12)))
+def _with_slopes(x: Array, count: int) -> tuple[Array, Array]:
+    angle, orders = jnp.arccos(x.clip(1e-12 - 1, 1 - 1e-12)), np.arange(count)[:, None]
+    both = jnp.cos(orders * angle), orders * jnp.sin(orders * angle) / jnp.sin(angle)
+    return jax.lax.optimization_barrier(both)  # or XLA computes each cosine again wherever it is used
 
 
+@jax.custom_jvp
+def _terms(x: Array) -> Array:
+    return _with_slopes(x, TERMS)[0]
+
+
+_terms.defjvps(lambda change, _, x: _with_slopes(x, TERMS)[1] * change)
+
+
+@jax.custom_jvp
 def evaluate(coefficients: Array, x: Array) -> Array:
-    """A series (term, ...) at each field's `x`: (..., field)."""
-    return jnp.tensordot(coefficients, _terms(x, len(coefficients)), (0, 0))
+    """A series (term, ...) at each field's `x`: (..., field). It has a derivative in `x` alone."""
+    return jnp.tensordot(coefficients, _with_slopes(x, len(coefficients))[0], (0, 0))
+
+
+@evaluate.defjvp
+def _along(given: tuple[Array, Array], change: tuple[Array, Array]) -> tuple[Array, Array]:
+    value, slope = (jnp.tensordot(given[0], part, (0, 0)) for part in _with_slopes(given[1], len(given[0])))
+    return value, slope * change[1]
 
 # %% ../../nbs/esag/fields.ipynb #b35507c8
 def innovations(w: Array, x: Array, grid: Lattice) -> Array:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import limits
+from .. import limits, parallel
 from ..checkpoints import NOWHERE, Checkpoint, open_run
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from . import checks
@@ -162,6 +162,8 @@ def fit(
     neighbours: int | None = None,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
+    device: str | None = None,
 ) -> CompositionFit:
     """Regress shares on covariates and places. An unconverged fit gives a `ConvergenceWarning`.
 
@@ -178,6 +180,8 @@ def fit(
         default that is 10,000, falling to 1,500 for over 500 rows. It grows with `draws` and `ess`.
     neighbours: of each site in the sparse fields. By default 15, and the fields are exact up to 120 sites.
     checkpoint: a folder in which to save progress. The same call then resumes where it stopped.
+    client: a Dask client, or its scheduler's address, to do the work on a cluster. The result is the same.
+    device: "cpu" or "gpu", for the sampler. By default, a GPU if there is one.
     """
     began, roles = time.perf_counter(), (parts, covariates, coords, uncertainty, baseline, categorical)
     rows, design, notes = read_shares(table, *roles, skip_bad)
@@ -186,7 +190,9 @@ def fit(
     saved = open_run(
         checkpoint, "fit", (rows.reset_index(drop=True), design), asdict(plan) | {"priors": chosen}
     )
-    result = run(rows, design, chosen, plan, np.ones(len(rows), bool), progress, saved)
+    with parallel.using(client, device):
+        result = run(rows, design, chosen, plan, np.ones(len(rows), bool), progress, saved)
+        result.settings["device"] = parallel.device_name()
     result.settings["notes"] = notes
     if design.coords and (short := float(result.posterior["range"][..., 0].median())) < 3 * _least_range(
         result

@@ -158,14 +158,14 @@ def _run_chains(
         ]
         for chain in chains:
             chain.checkpoint = checkpoint
-        workers.map(lambda chain: chain.warm_up(plan.warmup - 1, windows=slice(4)), chains)
-        fits = workers.map(lambda chain: chain.draw(1).kept["log_likelihood"][0], chains)
+        workers.chains(lambda chain: chain.warm_up(plan.warmup - 1, windows=slice(4)), chains)
+        fits = workers.chains(lambda chain: chain.draw(1).kept["log_likelihood"][0], chains)
         moved = gather(chains, np.array(fits), len(data.y))
-        workers.map(lambda chain: chain.warm_up(plan.warmup - 1, windows=slice(4, None)), chains)
+        workers.chains(lambda chain: chain.warm_up(plan.warmup - 1, windows=slice(4, None)), chains)
         more, every, made, places = plan.draws, 1, 0, np.zeros(0, int)  # the last are the kept steps
         earlier: list[nuts.Step] = []
         while True:
-            fresh = workers.map(lambda chain, n=more, k=every: advance(chain, n, k), chains)  # type: ignore[misc]
+            fresh = workers.chains(lambda chain, n=more, k=every: advance(chain, n, k), chains)  # type: ignore[misc]
             drawn = nuts.join(1, *earlier, nuts.join(0, *fresh))
             places = np.r_[places, made + np.arange(0, more, every)]
             posterior, made = labelled(drawn.kept, design), drawn.diverging.shape[1]

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import digamma, gammaln, softmax
 
+from .. import parallel
 from ..arrays import Floats
 from ..checkpoints import Checkpoint, Failure, attempt, open_run
 from ..diagnostics import R_HAT
@@ -54,13 +55,19 @@ def dirichlet_scores(u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_]) -
 
 # %% ../../nbs/esag/validation.ipynb #9ca7b350
 def cross_validate(
-    fit: CompositionFit, folds: int = 5, *, progress: bool = True, checkpoint: str | Path | None = None
+    fit: CompositionFit,
+    folds: int = 5,
+    *,
+    progress: bool = True,
+    checkpoint: str | Path | None = None,
+    client: Any = None,
+    device: str | None = None,
 ) -> pd.DataFrame:
     """Mean held-out logS and CSD of the fit's model and its rivals; lower is better.
 
     The rivals are the model without fields, without covariates too, and a Dirichlet regression. `*_gap` is
     a rival's score less the model's, and `*_se` its standard error over sites. `r_hat` is the folds' worst.
-    A model that fails in some fold has no numbers, and a warning says why. `checkpoint` is as for `fit`.
+    A model that fails in some fold has no numbers, and a warning says why. The options are as for `fit`.
     """
     table, design, settings = fit.table, fit.design, fit.settings
     site = sites_of(table, design)[1] if design.coords else np.arange(len(table))
@@ -84,16 +91,17 @@ def cross_validate(
             skipna=False
         )
 
-    for model, own in designs.items():
-        found[model], r_hats = np.empty((len(table), 2)), []
-        for k in range(folds):
-            scored = attempt(saved.part(model, k).once, partial(held_out, own, k))
-            if isinstance(scored, Failure):
-                message = f"Fold {k + 1} of {model} could not be fitted ({scored.reason})."
-                warnings.warn(message, ConvergenceWarning, stacklevel=2)
-            found[model][fold == k], r_hat = (np.nan, np.nan) if isinstance(scored, Failure) else scored
-            r_hats.append(r_hat)
-        worst[model] = np.max(r_hats)
+    with parallel.using(client, device):
+        for model, own in designs.items():
+            found[model], r_hats = np.empty((len(table), 2)), []
+            for k in range(folds):
+                scored = attempt(saved.part(model, k).once, partial(held_out, own, k))
+                if isinstance(scored, Failure):
+                    message = f"Fold {k + 1} of {model} could not be fitted ({scored.reason})."
+                    warnings.warn(message, ConvergenceWarning, stacklevel=2)
+                found[model][fold == k], r_hat = (np.nan, np.nan) if isinstance(scored, Failure) else scored
+                r_hats.append(r_hat)
+            worst[model] = np.max(r_hats)
     if shares.all():
         each = [dirichlet_scores(shares, design.x(table), design.z(table), fold != k) for k in range(folds)]
         found["Dirichlet"] = np.array(each)[fold, np.arange(len(table))]

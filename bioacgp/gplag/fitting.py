@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from .. import parallel
 from ..arrays import Floats
 from ..checkpoints import Checkpoint, open_run
 from ..errors import FitError, InputError
@@ -114,6 +115,8 @@ def fit_series(
         )
     settings = remarks(record, kernel, options, pairs, doubts, depth=4)
     settings["converged"] = solution.converged
+    if options["method"] == "bayes":
+        settings["device"] = parallel.device_name()
     return LagFit(record.series, record.clock, frame, summary, pairs, curves, peaks, draws, stats, settings)
 
 
@@ -138,6 +141,8 @@ def fit(
     seed: int = 0,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
+    device: str | None = None,
 ) -> LagFit:
     """Fit 2 to 8 series together. A positive lag means that a series follows the first.
 
@@ -150,6 +155,8 @@ def fit(
     nulls: how many unrelated pairs the test simulates. With 0 it uses a bound that needs long series.
     chains, warmup, draws: for "bayes". The chains make up to four times `draws`, until they agree.
     checkpoint: a folder in which to save progress. The same call then resumes where it stopped.
+    client: a Dask client, or its scheduler's address, to do the work on a cluster. The result is the same.
+    device: "cpu" or "gpu", for the sampler. By default, a GPU if there is one.
     """
     options = {"kernel": kernel, "nu": nu, "allow_inverted": allow_inverted, "method": method, "nulls": nulls}
     options |= {"chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
@@ -162,7 +169,7 @@ def fit(
     except InputError as error:
         raise InputError(error.problems + faults(options)) from None
     check_record(record, options)
-    with threadpool_limits(1, "blas"):
+    with parallel.using(client, device), threadpool_limits(1, "blas"):
         result = fit_series(
             record, frame_of([*record.series.values()], min_lag, max_lag), options, progress, checkpoint
         )

@@ -154,23 +154,23 @@ def search_pairs(
         tasks += [members[k : k + size] for k in range(0, len(members), size)]
     found = np.full((len(pairs), POINT + 4), np.nan)
 
-    def run(members: list[int]) -> Floats:
-        problems = [pose(ordered[k], frame, inverts) for k in members]
-        grid = whole_grid(problems[0].rows.shape[1], overlapping([ordered[k] for k in members], frame), form)
+    def run(batch: list[Pair]) -> Floats:
+        problems = [pose(pair, frame, inverts) for pair in batch]
+        grid = whole_grid(problems[0].rows.shape[1], overlapping(batch, frame), form)
         lags = [
-            shortlist(*(alone(own, frame, form) for own in ordered[k])) if grid is None else grid
-            for k in members
+            shortlist(*(alone(own, frame, form) for own in pair)) if grid is None else grid for pair in batch
         ]
         rows, sums = np.array([own.rows for own in problems]), np.array([own.sums for own in problems])
         return search_all(rows, sums, problems[0], form, np.array(lags), free)
 
     with parallel.workers() as workers:
-        batches = checkpoint.each(
-            lambda k: workers.step(run, tasks[k]), len(tasks), workers.map, lambda k: tick(len(tasks[k]))
-        )
+        given = [[ordered[k] for k in members] for members in tasks]
+        batches = workers.each(run, given, checkpoint, lambda k: tick(len(tasks[k])))
         for members, batch in zip(tasks, batches):
             singly = isinstance(batch, Failure)  # so that one pair does not cost the rest of its batch
-            for own, rows in [([k], attempt(run, [k])) for k in members] if singly else [(members, batch)]:
+            for own, rows in (
+                [([k], attempt(run, [ordered[k]])) for k in members] if singly else [(members, batch)]
+            ):
                 if isinstance(rows, Failure):
                     log.warning(f"The search of one pair failed with {rows.reason}.")
                 else:

@@ -122,9 +122,9 @@ def sample(
             )
             for k in range(plan["chains"])
         ]
-        workers.map(lambda chain: chain.warm_up(plan["warmup"], 0.85), chains)
+        workers.chains(lambda chain: chain.warm_up(plan["warmup"], 0.85), chains)
         while True:
-            fresh = workers.map(
+            fresh = workers.chains(
                 lambda chain: jax.tree.map(lambda a: a[None], chain.draw(plan["draws"])), chains
             )
             rounds.append(nuts.join(0, *fresh))

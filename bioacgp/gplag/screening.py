@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from .. import limits
+from .. import limits, parallel
 from ..arrays import Floats
 from ..checkpoints import Checkpoint, Failure, open_run
 from ..errors import FitError, InputError
@@ -140,6 +140,7 @@ def screen(
     seed: int = 0,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
 ) -> Screen:
     """Fit and test many pairs, and rank them. The arguments that are not below are those of `fit`.
 
@@ -164,7 +165,8 @@ def screen(
     fits = dict(zip(kept, own_fits))
     saved = open_run(checkpoint, "screen", (kept, usable), options | {"lags": frame.lags})
     tried = [(fits[a], fits[b]) for a, b in usable]
-    found, thetas = compare(tried, allow_inverted, nulls, seed, progress, saved.part("pairs"))
+    with parallel.using(client):
+        found, thetas = compare(tried, allow_inverted, nulls, seed, progress, saved.part("pairs"))
     found = pd.DataFrame(usable, columns=["first", "second"]).join(found).dropna(subset="lag")
     if found.empty:
         raise FitError(NO_LAG)

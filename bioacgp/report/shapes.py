@@ -51,6 +51,7 @@ def answer(fit: ShapeFit) -> list[str]:
     if len(durations) > 1:
         lasting += ". Distances compare equal shares of each call, so duration does not enter them"
     verdict = "The fit converged." if fit.converged else "The fit has NOT converged."
+    verdict = "This is an approximate first look." if fit.approximate else verdict
     fitting = f"{count(bad, 'call')} {'fits' if bad == 1 else 'fit'} badly." if bad else "No call fits badly."
     return [
         f"Fitted {count(len(fit.calls), 'call')} in {count(len(durations), 'group')}. {verdict} {fitting}",
@@ -69,7 +70,7 @@ def _overview(fit: ShapeFit) -> Section:
         lambda figure: plots.plot_fit(fit, figure.subplots()),
         plots.tree_size(fit),
         "Each group's typical call, with its number of calls and their median duration. A cluster's "
-        "support is the share of posterior draws whose tree has it. The tree shows likeness of sound, not "
+        "support is the share of draws whose tree has it. The tree shows likeness of sound, not "
         "descent.",
     )
     side = 3 + 0.35 * len(fit.groups)
@@ -97,9 +98,9 @@ def _group(fit: ShapeFit, group: str) -> Section:
         plots.plot_alignment(fit, group, below.subplots())
 
     caption = (
-        f"{group}. Above: the typical call, its standard deviation, and each call's warp with a 95% band "
-        "(dashed if it fits badly). Below: calls from the shortest to the longest, before and after "
-        "alignment."
+        f"{group}. Above: the typical call, its standard deviation, and each call's warp "
+        f"{'' if fit.approximate else 'with a 95% band '}(dashed if it fits badly). Below: calls from the "
+        "shortest to the longest, before and after alignment."
     )
     return Section(group, [picture(draw, (10, 6.6), caption)])
 
@@ -206,10 +207,19 @@ def methods(fit: ShapeFit) -> str:
     calls, groups, sizes = fit.calls, fit.describe(), fit.posterior.sizes
     worst, least = groups["r_hat"].max(skipna=False), groups["ess"].min(skipna=False)
     model = fit.settings.get("model", {})
-    sentences = [
+    opening = (
         f"We analysed {count(len(calls), 'call')} in {count(len(groups), 'group')} with bioacgp "
         f"{fit.version}, as spectrograms in decibels with a time step of {calls.step:g} s and "
-        f"{len(calls.frequencies)} bands from {calls.frequencies[0]:.0f} to {calls.frequencies[-1]:.0f} Hz.",
+        f"{len(calls.frequencies)} bands from {calls.frequencies[0]:.0f} to {calls.frequencies[-1]:.0f} Hz."
+    )
+    if fit.approximate:
+        return (
+            f"{opening} As an approximate first look, we fitted no model. Each group's calls were aligned "
+            "with the time warps of Yip et al. (2024) and averaged. Intervals and supports come from a "
+            "Bayesian bootstrap of the calls, with the alignment held fixed."
+        )
+    sentences = [
+        opening,
         "Each group was fitted separately with the latent spectral shape model of Yip et al. (2024), in "
         "which calls share a Gaussian process over time and log frequency with a non-separable covariance "
         "(Gneiting 2002) and a cyclic artifact, and each call has its own level, noise variance and warp "
@@ -251,11 +261,12 @@ def methods(fit: ShapeFit) -> str:
 def report(fit: ShapeFit, scores: pd.DataFrame | None = None, holdout: str = "data") -> str:
     """The whole report as HTML. `scores` come from `cross_validate`, with what it held out."""
     each = Section("Each group", [_group(fit, group) for group in fit.groups])
-    sections = [_overview(fit), each, _diagnostics(fit), _misfits(fit)]
+    sections = [_overview(fit), each, *([] if fit.approximate else [_diagnostics(fit)]), _misfits(fit)]
     if scores is not None:
         sections.append(_validation(scores, holdout))
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     record = [*record_of(fit), ("model", fit.settings.get("model", "default"))]
     title = "Typical calls, and how far apart they are" if len(fit.groups) > 1 else "A typical call"
+    title += ": an approximate first look" * fit.approximate
     return render(Page(title, answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record))

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.nn import sigmoid
 
-from ..parallel import each
+from .. import stacks
 from ..sampling import accept, differences, metropolis
 from .data import Data
 from bioacgp.shapes.model import (
@@ -27,7 +28,7 @@ from bioacgp.shapes.model import (
     to_shared,
     to_warps,
 )
-from .rotated import basis, cholesky, evidence, lower_solve, spline
+from .rotated import basis, evidence, moments, spline
 
 # %% ../../nbs/shapes/alignment.ipynb #9d984877
 class Template(NamedTuple):
@@ -39,14 +40,15 @@ class Template(NamedTuple):
 
 def contribution(design: Array, z: Array, weights: Array) -> Template:
     """What one call adds to the template. `design` is (wave, knot); the others are (wave, channel)."""
-    return Template((design.T * weights.T[:, None]) @ design, (weights * z).T @ design)
+    return Template(*moments(design, z, weights))
 
 
 def mean_and_variance(precision: Array, linear: Array) -> tuple[Array, Array]:
-    """One channel's mean coefficients, and the variance of its spline at each knot."""
-    half = lower_solve(cholesky(precision), jnp.eye(len(linear)))
-    wide = jnp.pad(half, ((0, 0), (1, 1)), mode="edge")
-    return half @ linear @ half, jnp.sum((0.75 * half + 0.125 * (wide[:, 2:] + wide[:, :-2])) ** 2, axis=0)
+    """Each channel's mean coefficients, and the variance of its spline at each knot."""
+    covariance, knots = stacks.invert(precision)[0], linear.shape[1]
+    near = np.clip(np.arange(knots)[:, None] + [-1, 0, 1], 0, knots - 1)
+    blocks, weights = covariance[:, near[..., None], near[:, None]], np.array([0.125, 0.75, 0.125])
+    return jnp.einsum("kmn,kn->km", covariance, linear), jnp.sum(blocks * np.outer(weights, weights), (2, 3))
 
 # %% ../../nbs/shapes/alignment.ipynb #40dad278
 MOST_SEARCH = 64
@@ -87,7 +89,7 @@ def move_warps(
             return jax.tree.map(jnp.add, template, part)
 
         rest = with_call(template, x[i], -1)
-        mean, variance = each(mean_and_variance, *rest)
+        mean, variance = mean_and_variance(*rest)
         table = jnp.concatenate([mean.T, variance.T * weights[i].sum(axis=0) / data.frames[i]], axis=1)
         frames = data.cosines[i].T @ z[i]
 
@@ -114,12 +116,12 @@ def move_warps(
             before + prior(x[i]),
         )
         moved, candidate = x.at[i].set(own), with_call(rest, own, 1)
-        new_value = each(evidence, *candidate).sum()
+        new_value = evidence(*candidate)
         old, new = (log_prior_decay(phi_d, to_warps(y, model).span, data.frames, model) for y in (x, moved))
         ratio = heat * (new_value - value) - (after - prior(own) - before) + new - old
         return accept(jnp.log(u[0, 0]), ratio, (moved, candidate, new_value), carry)
 
-    start = state.x, template, each(evidence, *template).sum()
+    start = state.x, template, evidence(*template)
     x, template, _ = jax.lax.fori_loop(0, jnp.sum(visits >= 0), visit, start)
     return state._replace(x=x), template
 

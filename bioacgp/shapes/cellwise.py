@@ -26,14 +26,16 @@ def covariance(times: Array, noise: Array, shared: Shared, data: Data) -> Callab
     length, bands = data.y.shape[1:]
     row, band = jnp.repeat(data.rows, bands), jnp.tile(jnp.arange(bands), len(data.rows))
     call, frame, when, log_hz = row // length, row % length, times.ravel()[row], data.log_hz[band]
+    lags, gaps = data.step * jnp.arange(length)[:, None, None], data.log_hz[:, None] - data.log_hz
+    table = kernels.circular(lags, gaps, shared.gamma, shared.phi_c, shared.phi_h, shared.rho)
     if noise.ndim > 1:
         in_time = jnp.einsum("iwk,iws,iwt->istk", noise, data.cosines, data.cosines)
         own = in_time @ (data.back[:, :, None] * data.back[:, None]).reshape(bands, -1)
 
     def between(i: Array, j: Array) -> Array:
-        dh, lag = log_hz[i] - log_hz[j], data.step * (frame[i] - frame[j])
+        dh = log_hz[i] - log_hz[j]
         shape = kernels.time_frequency(when[i] - when[j], dh, shared.phi_d, shared.phi_h, shared.rho)
-        artifact = kernels.circular(lag, dh, shared.gamma, shared.phi_c, shared.phi_h, shared.rho)
+        artifact = table[jnp.abs(frame[i] - frame[j]), band[i], band[j]]
         if noise.ndim > 1:
             residual = (call[i] == call[j]) * own[call[i], frame[i], frame[j], band[i] * bands + band[j]]
         else:

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 
 from ..checkpoints import NOWHERE, Checkpoint
+from ..devices import in_step
 from ..parallel import Workers
 from .data import Data, channels, spread_of
 from .model import Model, State, to_shared
@@ -42,7 +43,7 @@ class Chains:
     rng: np.random.Generator
     workers: Workers
     tick: Callable[[], object]  # called after each sweep of each chain
-    step: Callable[..., tuple[State, Info]] = field(init=False)  # of a chain, key, state and step size
+    step: Callable[..., tuple[State, Info]] = field(init=False)  # of chain, key, state, data, model, size
     learn: Callable[[], None] = field(init=False)  # brings `step` up to date with the draws
     history: list[list[State]] = field(default_factory=list)  # a state of each chain at each kept sweep
     rescued: set[int] = field(default_factory=set)
@@ -66,20 +67,22 @@ class Chains:
 
         sizes = np.full(len(self.states), self.size)
 
+        move, given, done, stride = self.step, (self.data, self.model), self.sweeps, self.stride
+
         def run(chain: int) -> tuple[list[State], Info]:
             def step(number: int, carry: tuple[State, np.float64]) -> tuple[tuple, tuple]:
                 key = jax.random.wrap_key_data(seeds[chain, number], impl="threefry2x32")
-                state, info = self.workers.step(self.step, chain, key, *carry)
-                kept = state if (self.sweeps + number + 1) % self.stride == 0 else None
+                state, info = move(chain, key, carry[0], *given, carry[1])
+                kept = state if (done + number + 1) % stride == 0 else None
                 size = carry[1] * np.exp(gain * (float(info.chance) - 0.7))
                 return (state, size), jax.tree.map(np.array, (kept, info))
 
             place, start = self.checkpoint.part(seeds[chain]), (self.states[chain], sizes[chain])
-            (state, sizes[chain]), made = place.steps(step, start, sweeps, self.tick)
+            (state, sizes[chain]), made = self.workers.steps(step, start, sweeps, place, self.tick)
             self.states[chain] = jax.tree.map(jnp.asarray, state)
             return [kept for kept, _ in made if kept is not None], stack([info for _, info in made])
 
-        states, infos = zip(*self.workers.map(run, range(len(self.states))))
+        states, infos = zip(*self.workers.chains(run, range(len(self.states))))
         self.history += map(list, zip(*states))
         self.sweeps, self.size = self.sweeps + sweeps, min(float(np.exp(np.log(sizes).mean())), 1.2)
         return stack(infos)
@@ -128,7 +131,7 @@ def use_memory(chains: Chains, heat: float = 1.0) -> None:
     latest = chains.states if heat < 1 else [state for row in chains.history[-15::5] for state in row]
     draws = chains.recent() if chains.history else stack(latest)
     memory = remember(chains.rng, draws, latest, chains.data, chains.model, heat)
-    chains.step = lambda _, key, state, size: sweep(key, state, chains.data, chains.model, memory, size)
+    chains.step = lambda _, *given: in_step(sweep, (0, 0, None, None, None, 0), *given[:4], memory, given[4])
 
 
 def left_over(state: State, data: Data, model: Model) -> list[np.ndarray]:

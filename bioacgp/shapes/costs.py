@@ -20,9 +20,11 @@ def cost(calls: Calls, **options: Any) -> Cost:
     plan = make_plan(calls, *(asked[name] for name in names))
     arrays, _, notes = prepare(calls, plan, asked["model"])
     cells, sizes = sum(array.size for array in arrays), calls.describe()
+    if asked["quick"]:
+        return Cost(5 + 2e-5 * cells, 15 + 1e-4 * cells, 0.5 + 1e-7 * cells, tuple(notes))
     slower = {"rotated": 3 if plan.exact else 1, "nngp": 60, "dense": 100}[plan.likelihood]
-    sweep = plan.chains * slower * (0.005 * len(sizes) + 2.5e-6 * cells)
+    sweep = plan.chains * slower * (0.004 * len(sizes) + 0.6e-6 * cells)
     kept = plan.chains * plan.draws * len(calls.frequencies)
     numbers = kept * (8 * (sizes["calls"].max() + 100) + 2 * len(sizes) * sizes["median_frames"].max())
-    least, most = (60 + sweep * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
+    least, most = (40 + sweep * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
     return Cost(least, most, 1.3 + 8e-9 * numbers + 3e-6 * cells / len(sizes), tuple(notes))

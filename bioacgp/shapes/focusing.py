@@ -137,16 +137,16 @@ def _repeat(chains: Chains, move: Move, count: int) -> Floats:
 
         def step(number: int, carry: tuple[State, float, tuple]) -> tuple[tuple, None]:
             wind(rng, carry[2])
-            state, height = chains.workers.step(move, rng, jax.tree.map(jnp.asarray, carry[0]), number)
+            state, height = move(rng, jax.tree.map(jnp.asarray, carry[0]), number)
             kept = height >= carry[1] - 3 * rng.exponential()
             return (*((state, height) if kept else carry[:2]), position(rng)), None
 
         start = chains.states[chain], -np.inf, position(rng)
-        state, height, _ = chains.checkpoint.steps(step, start, count, chains.tick)[0]
+        state, height, _ = chains.workers.steps(step, start, count, chains.checkpoint, chains.tick)[0]
         chains.states[chain] = jax.tree.map(jnp.asarray, state)
         return height
 
-    return np.array(chains.workers.map(run, enumerate(chains.rng.spawn(len(chains.states)))))
+    return np.array(chains.workers.spread(run, enumerate(chains.rng.spawn(len(chains.states)))))
 
 
 def settle(chains: Chains, rounds: int) -> None:
@@ -179,11 +179,12 @@ def try_again(chains: Chains, trials: int) -> None:
 
 def sharpen(chains: Chains) -> None:
     """Climb to where the blur hardly matters."""
+    data, model = chains.data, chains.model
 
     def climbed(state: State) -> State:
         def step(number: int, state: State) -> tuple[State, float]:
-            return chains.workers.step(climb, state, chains.data, chains.model, FINE / (2, 5)[number], 20)
+            return climb(state, data, model, FINE / (2, 5)[number], 20)
 
-        return jax.tree.map(jnp.asarray, chains.checkpoint.steps(step, state, 2, lambda: None)[0])
+        return jax.tree.map(jnp.asarray, chains.workers.steps(step, state, 2, chains.checkpoint)[0])
 
-    chains.states = chains.workers.map(climbed, chains.states)
+    chains.states = chains.workers.spread(climbed, chains.states)

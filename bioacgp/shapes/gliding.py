@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
+from .. import stacks
 from ..compiling import compiled
 from ..parallel import each
 from .alignment import Template
@@ -41,18 +42,14 @@ def template_of(design: Array, z: Array, weights: Array, prior: Array) -> Templa
 
 def evidence_and_slope(design: Array, z: Array, weights: Array, prior: Array) -> tuple[Array, Array]:
     """The log likelihood with the shape integrated out, up to a constant; and its gradient in `design`."""
-
-    def channel(precision: Array, linear: Array) -> tuple[Array, Array]:
-        half = lower_solve(cholesky(precision), jnp.eye(len(linear)))
-        return jnp.sum((half @ linear) ** 2) / 2 + jnp.log(jnp.diag(half)).sum(), half.T @ half
-
     template = template_of(design, z, weights, prior)
-    values, covariances = each(channel, *template)
+    covariances, log_roots = stacks.invert(template.precision)
     mean = jnp.einsum("kmn,kn->km", covariances, template.linear)
-    doubt = jnp.einsum("rk,rm->rkm", weights, design).reshape(len(design), -1) @ covariances.reshape(
-        -1, mean.shape[1]
+    value, doubt = (
+        jnp.sum(mean * template.linear) / 2 - log_roots.sum(),
+        stacks.blend(design, weights, covariances),
     )
-    return values.sum(), (weights * (z - design @ mean.T)) @ mean - doubt
+    return value, (weights * (z - design @ mean.T)) @ mean - doubt
 
 
 def design_of(x: Array, data: Data, model: Model, knots: int) -> Array:

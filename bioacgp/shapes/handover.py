@@ -16,6 +16,7 @@ from jax.scipy.linalg import block_diag
 from jax.scipy.special import logit
 from numpy.typing import NDArray
 
+from ..devices import in_step
 from ..kernels import time_range
 from . import cellwise, focusing
 from . import model as m
@@ -127,8 +128,8 @@ def _tune(
     def learn(heat: float = 1.0) -> None:
         archive = jnp.asarray(chains.rng.choice(np.asarray(chains.recent().theta), ARCHIVE))
         tunings = [Tuning(root, jnp.asarray(np.float64(heat)), archive, sets) for root in roots]
-        chains.step = lambda chain, key, state, size: transition(smooth, kind)(
-            key, state, chains.data, chains.model, tunings[chain], size
+        chains.step = lambda chain, *given: in_step(
+            transition(smooth, kind), (0, 0, None, None, 0, 0), *given[:4], tunings[chain], given[4]
         )
 
     chains.size = 0.1

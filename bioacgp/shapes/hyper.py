@@ -14,6 +14,7 @@ from jax import Array
 from jax.scipy.linalg import block_diag, cho_solve
 from jax.scipy.special import logit
 
+from .. import stacks
 from ..parallel import each
 from ..sampling import Student, differences, draw_student, leap_and_walk, log_student
 from .data import Data
@@ -26,7 +27,7 @@ from bioacgp.shapes.model import (
     to_shared,
     to_warps,
 )
-from .rotated import artifact_rows, cholesky, factor, inverse, shape_rows, toeplitz
+from .rotated import artifact_rows, cholesky, factor, shape_rows, toeplitz
 
 # %% ../../nbs/shapes/hyper.ipynb #d7771e44
 class Glimpse(NamedTuple):
@@ -38,18 +39,14 @@ class Glimpse(NamedTuple):
 
 def glimpse(gram: Array, linear: Array) -> Glimpse:
     """The same information as G and b."""
-    noise = each(lambda g: inverse(g + 1e-10 * jnp.diag(g).max() * jnp.eye(len(g))), gram)
+    noise, _ = stacks.invert(gram + 1e-10 * gram.max(axis=(1, 2), keepdims=True) * jnp.eye(gram.shape[1]))
     return Glimpse(jnp.einsum("kij,kj->ki", noise, linear), noise)
 
 
 def log_density(view: Glimpse, *rows: Array) -> Array:
     """The log density of what was seen, up to a constant, given the first rows of the fields' covariances."""
-
-    def channel(seen: Array, noise: Array, *rows: Array) -> Array:
-        _, white, log_root = factor(noise + block_diag(*map(toeplitz, rows)), seen)
-        return -white @ white / 2 - log_root
-
-    return each(channel, *view, *rows).sum()
+    white, log_roots = stacks.whiten(view.noise + jax.vmap(block_diag)(*map(toeplitz, rows)), view.seen)
+    return -jnp.sum(white**2) / 2 - log_roots.sum()
 
 
 def without_shape(view: Glimpse, shape: Array) -> Glimpse:

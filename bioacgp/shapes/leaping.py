@@ -16,7 +16,6 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans
 
-from ..parallel import each
 from ..sampling import accept
 from .alignment import Template
 from .data import Data
@@ -89,7 +88,7 @@ def leap(
     rest = real_rows(z, data), real_rows(weights, data), prior
 
     def height(x: Array, template: Template) -> tuple[Array, Template]:
-        return heat * each(evidence, *template).sum() + log_prior(x, state, data, model), template
+        return heat * evidence(*template) + log_prior(x, state, data, model), template
 
     def density(flat: Array) -> tuple[Array, Template]:
         x = flat.reshape(state.x.shape)

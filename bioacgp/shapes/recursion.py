@@ -61,9 +61,8 @@ def _sums(
     if more is not None:
         columns = jnp.concatenate([more.reshape(-1, *more.shape[2:])[rows], columns], axis=-1)
     errors, variances = innovations(decays, mixture(shared, data), tau2[rows // length], columns)
-    return jnp.einsum("nka,nkb->kab", errors / variances[..., None], errors), jnp.log(
-        2 * jnp.pi * variances
-    ).sum()
+    white = jnp.swapaxes(errors * jax.lax.rsqrt(variances)[..., None], 0, 1)
+    return white.mT @ white, jnp.log(2 * jnp.pi * variances).sum()
 
 
 def _indicators(data: Data) -> Array:

@@ -87,13 +87,18 @@ class ShapeFit(results.Fit):
         return [str(name) for name in self.posterior["group"].values]
 
     @property
+    def approximate(self) -> bool:
+        """Whether this is a first look, from `quick`. Its draws are a bootstrap, and it has no parameters."""
+        return bool(self.settings.get("quick"))
+
+    @property
     def notes(self) -> list[str]:
         """What was chosen, left out or doubted, in reading the calls and in fitting them."""
         alone = ["With one chain, R-hat cannot notice a second mode: use several chains."]
         lists = [
             self.calls.notes,
             self.settings.get("notes", []),
-            alone * (self.posterior.sizes["chain"] == 1),
+            alone * (self.posterior.sizes["chain"] == 1 and not self.approximate),
         ]
         return list(dict.fromkeys(note for notes in lists for note in notes))
 
@@ -203,11 +208,12 @@ class ShapeFit(results.Fit):
         found = [str(name) for name, draws in self.posterior.items() if set(draws.dims) == set(dims)]
         names = [*(name for name in SHARED if name in found), *(name for name in found if name not in SHARED)]
         draws = {name: self.posterior[name].transpose(*dims, ...).values for name in [*names, "shape"]}
-        return results.summary_table(
+        table = results.summary_table(
             results.summary_row(group, name, values[place])
             for place, group in enumerate(self.groups)
             for name, values in draws.items()
         )
+        return table.assign(r_hat=np.nan, ess=np.nan) if self.approximate else table
 
     def summary(self) -> pd.DataFrame:
         """Each group's parameters with 95% intervals. The row `shape` is for the worst cell."""
@@ -229,6 +235,11 @@ class ShapeFit(results.Fit):
 
     @property
     def _unconverged(self) -> str | None:
+        if self.approximate:
+            return (
+                "This first look is approximate: no model was fitted, and its intervals leave out any doubt "
+                "about the alignment. For results to report, run again without `quick` (--quick)."
+            )
         if (failure := results.unconverged(self._summary)) is None:
             return None
         if self.posterior.sizes["chain"] * self.posterior.sizes["draw"] < LEAST_DRAWS:
@@ -274,9 +285,10 @@ class ShapeFit(results.Fit):
         return pd.DataFrame(columns).loc[self.groups].rename_axis("group")
 
     def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "approximate" if self.approximate else "NOT converged"
         return (
             f"<ShapeFit: {count(len(self.calls), 'call')} in {count(len(self.groups), 'group')} "
-            f"({listing(self.groups, 6)}); {'converged' if self.converged else 'NOT converged'}>"
+            f"({listing(self.groups, 6)}); {verdict}>"
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:

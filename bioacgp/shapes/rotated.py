@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['FINE', 'REACH', 'cholesky', 'lower_solve', 'channel_covariance', 'artifact_rows', 'toeplitz', 'basis', 'spline',
-           'shape_rows', 'transform', 'real_rows', 'moments', 'statistics', 'factor', 'evidence', 'inverse',
-           'precisions', 'draw_normal', 'log_likelihood']
+           'shape_rows', 'transform', 'real_rows', 'moments', 'statistics', 'factor', 'evidence', 'precisions',
+           'draw_normal', 'log_likelihood']
 
 # %% ../../nbs/shapes/rotated.ipynb #8c8ccaed
 from functools import cache, partial
@@ -18,6 +18,7 @@ from jax.scipy.linalg import block_diag, solve_triangular
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
+from .. import stacks
 from ..kernels import circular_distance, time_frequency
 from ..parallel import each
 from .data import Data, exists
@@ -37,9 +38,10 @@ def artifact_rows(shared: Shared, data: Data) -> Array:
 
 
 def toeplitz(first: Array) -> Array:
-    """The symmetric Toeplitz matrix with this first row."""
-    size, wrapped = len(first), jnp.concatenate([first, jnp.zeros(1), first[:0:-1]])
-    return jnp.tile(wrapped, size)[: size * (2 * size - 1)].reshape(size, -1)[:, :size]
+    """The symmetric Toeplitz matrix with this first row; or one for each row of a stack."""
+    *stack, size = first.shape
+    wrapped = jnp.concatenate([first, jnp.zeros((*stack, 1)), first[..., :0:-1]], axis=-1)
+    return jnp.tile(wrapped, size)[..., : size * (2 * size - 1)].reshape(*stack, size, -1)[..., :size]
 
 # %% ../../nbs/shapes/rotated.ipynb #92fe2d80
 def basis(times: Array, knots: int) -> Array:
@@ -95,7 +97,7 @@ def real_rows(part: Array, data: Data) -> Array:
 
 def moments(design: Array, z: Array, weights: Array) -> tuple[Array, Array]:
     """Each channel's G and b. `design` is (row, D); `z` and `weights` are (row, channel)."""
-    return each(lambda w: (design.T * w) @ design, weights.T), (weights * z).T @ design
+    return stacks.gram(design, weights), (weights * z).T @ design
 
 
 def statistics(times: Array, z: Array, weights: Array, data: Data, knots: int) -> tuple[Array, Array]:
@@ -111,20 +113,14 @@ def factor(matrix: Array, vector: Array) -> tuple[Array, Array, Array]:
 
 
 def evidence(precision: Array, linear: Array) -> Array:
-    """The log of the integral over f of exp(b'f - f'Pf / 2), without its powers of 2 pi."""
-    _, white, log_root = factor(precision, linear)
-    return white @ white / 2 - log_root
-
-
-def inverse(matrix: Array) -> Array:
-    """The inverse of a positive definite matrix."""
-    half = lower_solve(cholesky(matrix), jnp.eye(len(matrix)))
-    return half.T @ half
+    """The log integral over f of exp(b'f - f'Pf / 2), without its powers of 2 pi, for all channels."""
+    white, log_roots = stacks.whiten(precision, linear)
+    return jnp.sum(white**2) / 2 - log_roots.sum()
 
 
 def precisions(rows: Array) -> Array:
     """Each channel's inverse covariance, from the covariances' first rows."""
-    return each(lambda row: inverse(toeplitz(row)), rows)
+    return stacks.invert(toeplitz(rows))[0]
 
 
 def draw_normal(precision: Array, linear: Array, noise: Array) -> Array:
@@ -142,11 +138,11 @@ def log_likelihood(
     """
     z, real = transform(cells, data), exists(data)[..., None]
 
-    def channel(gram: Array, linear: Array, shape: Array, artifact: Array) -> Array:
+    def channel(gram: Array, linear: Array, shape: Array, artifact: Array) -> tuple[Array, Array]:
         root = block_diag(cholesky(toeplitz(shape)), cholesky(toeplitz(artifact)))
-        return evidence(jnp.eye(len(root)) + root.T @ gram @ root, linear @ root)
+        return jnp.eye(len(root)) + root.T @ gram @ root, linear @ root
 
     sums = statistics(times, z, real / variance, data, knots)
-    fields = each(channel, *sums, shape_rows(shared, data, knots), artifact_rows(shared, data)).sum()
+    fields = evidence(*each(channel, *sums, shape_rows(shared, data, knots), artifact_rows(shared, data)))
     alone = -0.5 * jnp.sum(jnp.log(2 * jnp.pi * variance) + z**2 / variance, where=real)
     return fields + alone + data.frames.sum() * jnp.linalg.slogdet(data.rotation)[1]

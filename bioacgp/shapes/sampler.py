@@ -8,6 +8,7 @@ __all__ = ['MOST_DENSE', 'MOST_MISSING', 'Plan', 'Job', 'Sample', 'Task', 'run',
 # %% ../../nbs/shapes/sampler.ipynb #211ee4cb
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from statistics import fmean
@@ -23,7 +24,7 @@ from ..errors import FitError, InputError
 from ..io.findings import listing
 from ..progress import Progress
 from . import readout
-from .chains import FEWEST_KNOTS, STAGES, Chains, begin, first_knots, warm_up
+from .chains import FEWEST_KNOTS, STAGES, begin, first_knots, warm_up
 from .data import Cells, Data, Sizes, common_sizes, pack, sizes_of, spread_of
 from .handover import focusing_moves, hand_over, roomy
 from .model import Model, State
@@ -113,12 +114,19 @@ class Sample(NamedTuple):
     model: Model  # the job's, unless its artifact was dropped
 
 
-def _judge(chains: Chains, draws: State, model: Model, shares: NDArray[np.float64], smooth: bool) -> tuple:
+def _judge(
+    rng: np.random.Generator,
+    draws: State,
+    data: Data,
+    model: Model,
+    shares: NDArray[np.float64],
+    smooth: bool,
+) -> tuple:
     """The typical call in each of these draws, the worst R-hat, and whether the chains have converged."""
-    shape = readout.typical_calls(chains.rng, draws, chains.data, model, shares, smooth).astype(np.float32)
+    shape = readout.typical_calls(rng, draws, data, model, shares, smooth).astype(np.float32)
     if not np.isfinite(shape).all():
         raise FloatingPointError("some draws are not numbers")
-    shared = np.stack([*readout.parameters(draws, chains.data, model)[0].values()], axis=-1)
+    shared = np.stack([*readout.parameters(draws, data, model)[0].values()], axis=-1)
     watched = np.concatenate([shared, shape.reshape(*shape.shape[:2], -1)], axis=-1)
     r_hat, ess = diagnostics.r_hat(watched), diagnostics.ess(watched)
     return shape, float(r_hat.max()), bool(diagnostics.passes(r_hat, ess).all())
@@ -166,10 +174,8 @@ def run(task: Task, plan: Plan, workers: parallel.Workers, bar: Progress, checkp
         draws = chains.draws(plan.draws)
         if job.guarded and readout.stands_in(draws, chains.data, model):
             return again(chains.sweeps)
-        shape, worst, converged = checkpoint.part(draws.theta).once(
-            lambda _, draws=draws: _judge(chains, draws, model, task.shares, smooth),  # type: ignore[misc]
-            rng,
-        )
+        judge = partial(workers.step, _judge, rng.spawn(1)[0], draws, chains.data, model, task.shares, smooth)
+        shape, worst, converged = checkpoint.part(draws.theta).once(lambda _, judge=judge: judge())  # type: ignore[misc]
         more = min(max(plan.draws // 2, chains.sweeps // 4), plan.max_draws - chains.sweeps)
         if converged or not more or plan.chains * plan.draws < diagnostics.LEAST_DRAWS:
             return Sample(chains.data, draws, shape, chains.sweeps, len(chains.rescued), worst, job.model)
@@ -224,7 +230,7 @@ def sample(
         return attempt(place.once, work)
 
     with parallel.workers() as workers, bar:
-        found = workers.map(one, range(len(jobs)))
+        found = workers.spread(one, range(len(jobs)))
     if all(isinstance(result, Failure) for result in found):
         raise FitError(f"No group could be fitted. {jobs[0].name} failed with {found[0].reason}.")
     return found

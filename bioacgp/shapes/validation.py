@@ -17,15 +17,15 @@ import numpy as np
 import pandas as pd
 from scipy.fft import idct
 
-from .. import diagnostics, scoring
+from .. import diagnostics, parallel, scoring
 from ..arrays import Floats
 from ..checkpoints import Failure
 from ..errors import ConvergenceWarning, InputError
 from ..io.collection import Calls
 from ..io.findings import listing
 from . import readout
-from .data import LEAST_CALLS, Cells, by_group
-from .fitting import make_plan, prepare, shape_times
+from .data import LEAST_CALLS, Cells, by_group, shape_times
+from .fitting import make_plan, prepare
 from .model import Model, State, Warps, spectrum
 from .sampler import Job, Sample, sample
 
@@ -108,6 +108,8 @@ def cross_validate(
     knots: int | None = None,
     progress: bool = True,
     checkpoint: str | Path | None = None,
+    client: Any = None,
+    device: str | None = None,
 ) -> pd.DataFrame:
     """Score the full model, and the model without bends, artifact or alignment, on unseen data.
 
@@ -156,7 +158,8 @@ def cross_validate(
         return *_score(pairs), drawn.r_hat
 
     grid, rows = (calls.step, calls.frequencies, shape_times(calls)), list[tuple]()
-    found = sample(jobs, *grid, plan, progress, read, checkpoint, "cross-validation", tests)
+    with parallel.using(client, device):
+        found = sample(jobs, *grid, plan, progress, read, checkpoint, "cross-validation", tests)
     for number, (job, own) in enumerate(zip(jobs, found)):
         variant, full = [*VARIANTS][number % len(VARIANTS)], found[number - number % len(VARIANTS)]
         if isinstance(own, Failure):
