@@ -23,6 +23,8 @@ from platformdirs import user_cache_path
 
 # %% ../nbs/compiling.ipynb #a0661ce0
 Result = TypeVar("Result")
+if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 @cache

@@ -8,8 +8,10 @@ import pytest
 # Most of the suite's time is JAX compiling. Its processes share the programs, away from the user's cache.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "compiled"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-if version("jaxlib").startswith("0.10."):  # the samplers' code generator, for every program
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+if version("jaxlib").startswith("0.10."):  # the samplers' compiler options, for every program
+    os.environ.setdefault(
+        "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    )
 
 
 def pytest_collection_modifyitems(items):

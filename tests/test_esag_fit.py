@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import soundfile
 from breaks import resumes
+from lowering import assert_lowers_for_cuda
 from scipy.special import softmax
 from scipy.stats import norm
 
@@ -95,16 +96,8 @@ def test_a_step_lowers_for_cuda_with_no_host_callback(parts, neighbours, paper):
     made = bg.esag.simulate(12, parts)
     table, design, _ = read_shares(made.table, made.parts, ["x1"], ["east", "north"])
     data, _ = model.assemble(table, design, bg.esag.Priors(), neighbours, np.ones(12, bool))
-    x, step = (
-        start(np.random.default_rng(0), data),
-        nuts.transition(target_of(True, paper, True)),
-    )
-    with jax.enable_x64(True):
-        moved = jax.jit(
-            lambda key, x: step.__wrapped__(key, x, 0.1, np.ones(len(x)), jax.device_put(data))[1]
-        )
-        text = moved.trace(jax.random.key(0), x).lower(lowering_platforms=("cuda",)).as_text()
-    assert "stablehlo.while" in text and "callback" not in text and "lapack" not in text
+    x, step = start(np.random.default_rng(0), data), nuts.transition(target_of(True, paper, True))
+    assert_lowers_for_cuda(step, (0, 0, 0, 0, None), jax.random.key(0), x, 0.1, np.ones(len(x)), data)
 
 
 @pytest.mark.parametrize("neighbours", [None, 4])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lowering import assert_lowers_for_cuda
 
 import bioacgp as bg
 from bioacgp.gplag.data import Series, condense, frame_of, pose
@@ -57,9 +58,5 @@ def test_the_sampler_lowers_for_a_gpu():
     from bioacgp.gplag.sampler import target_of
 
     data = Data(np.ones((3, 8)), np.repeat([0, 1], 4), np.ones((3, 2)), np.ones(3), np.ones((64, 2, 1)))
-    with jax.enable_x64(True):
-        step = jax.jit(nuts.transition(target_of(form_of("LMat"))).__wrapped__)
-        text = jax.export.export(step, platforms=["cuda"])(
-            jax.random.key(0), np.ones(10), 0.1, np.ones(10), data
-        )
-    assert "callback" not in text.mlir_module()
+    step = nuts.transition(target_of(form_of("LMat")))
+    assert_lowers_for_cuda(step, (0, 0, 0, 0, None), jax.random.key(0), np.ones(10), 0.1, np.ones(10), data)

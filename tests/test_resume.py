@@ -27,7 +27,7 @@ import bioacgp as bg
 from bioacgp import checkpoints
 from bioacgp.ascr import estep, intervals, planning
 from bioacgp.cli import main
-from bioacgp.dcov import alignment, fields
+from bioacgp.dcov import alignment
 from bioacgp.gplag import pairs
 from bioacgp.packing import pack, unpack
 
@@ -116,8 +116,6 @@ def test_dialect_maps_and_their_alignment_resume(monkeypatch, tmp_path):
         lambda at: bg.dcov.fit(tokens, checkpoint=at, **options),
         tmp_path,
         10,
-        fields,
-        "_null_sample",
     )
     same(first, second)
     xr.testing.assert_identical(first.atlas, second.atlas)

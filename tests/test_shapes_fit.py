@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from breaks import resumes
+from lowering import assert_lowers_for_cuda
 
 import bioacgp as bg
 from bioacgp.diagnostics import ess
@@ -225,25 +226,21 @@ def test_a_held_out_call_may_be_longer_than_every_fitted_one():
     assert np.isfinite(scores["crps"]).all() and len(scores) == 4
 
 
-@pytest.fixture(params=["sweep", "rotated", "dense"])
-def traced(request, truth):
-    """A sampler's step, with arguments for it."""
+@pytest.mark.parametrize("kind", ["sweep", "rotated", "dense", "nngp"])
+def test_steps_lower_for_a_gpu_and_never_factorise_a_stack_on_a_cpu(kind, truth):
     with jax.enable_x64(True):
         rng, model = np.random.default_rng(0), bg.shapes.Model()
-        data = shape_data.pack(
-            [call.values for call in truth.calls.spectrograms], 0.01, truth.calls.frequencies
-        )
+        arrays = [call.values for call in truth.calls.spectrograms]
+        data = shape_data.pack(arrays, 0.01, truth.calls.frequencies)
         state = sweep.start(rng, data, model, 14)
-        if request.param == "sweep":
+        if kind == "sweep":
             step, tuning = sweep.sweep, sweep.remember(rng, stack([state]), [state], data, model)
         else:
-            step = hamiltonian.transition(False, request.param)
-            tuning = hamiltonian.Tuning(np.eye(7 + 6 * 7), 1.0, np.zeros((4, 7)), None)
-        yield jax.jit(step.__wrapped__).trace(jax.random.key(0), state, data, model, tuning, 0.1)
-
-
-def test_steps_lower_for_a_gpu_and_never_factorise_a_stack_on_a_cpu(traced):
-    gpu = traced.lower(lowering_platforms=("cuda",)).as_text()
-    assert "callback" not in gpu and "lapack" not in gpu
-    calls = [line for line in traced.lower().as_text().splitlines() if "custom_call @lapack" in line]
+            sets = np.full((data.y.size, 4), -1) if kind == "nngp" else None
+            step = hamiltonian.transition(False, kind)
+            tuning = hamiltonian.Tuning(np.eye(7 + 6 * 7), 1.0, np.zeros((4, 7)), sets)
+        given = jax.random.key(0), state, data, model, tuning, 0.1
+        assert_lowers_for_cuda(step, (0, 0, None, None, None if kind == "sweep" else 0, 0), *given)
+        text = jax.jit(step.__wrapped__).lower(*given).as_text()
+    calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
     assert calls and not any(re.search(r"tensor<\d+x\d+x\d+x", line) for line in calls)

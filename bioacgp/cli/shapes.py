@@ -82,11 +82,14 @@ _sampling = together(
         "--cross-validate", type=click.Choice(["cells", "calls"]), help="Also score held-out data. Slow."
     ),
     click.option(
+        "--knots", type=int, metavar="N", help="Knots in a typical call. Default: suited to the calls."
+    ),
+    click.option(
         "--quick", is_flag=True, help="A first look in seconds, with no sampler. It is approximate."
     ),
     every_sampler,
 )
-_SAMPLER = ("residual", "likelihood", "chains", "draws", "warmup", "max_draws", "seed", "quick")
+_SAMPLER = ("residual", "likelihood", "chains", "draws", "warmup", "max_draws", "knots", "seed", "quick")
 _RESULTS = (
     *("report.html", "summary.csv", "fit.nc", "calls.csv", "distances.csv", "distance_intervals.csv"),
     *("tree.nwk", "cross_validation.csv"),

@@ -50,7 +50,7 @@ def make_plan(
     """Check the calls, and make a plan with the defaults filled in. Larger data get fewer sweeps."""
     check(calls)
     if max_draws is None:
-        usual = int(np.clip(round(2e8 / sum(call.size for call in calls.spectrograms), -2), 1000, 5000))
+        usual = int(np.clip(round(1.2e8 / sum(call.size for call in calls.spectrograms), -2), 1000, 5000))
         max_draws = max(usual, int(draws)) if isinstance(draws, Integral) else usual
     return Plan(
         seed, residual, likelihood, chains, draws, WARMUP if warmup is None else warmup, max_draws, knots
@@ -179,7 +179,7 @@ def fit(
     chains, draws: how many chains to run from dispersed starts, and how many draws to keep of each.
     warmup: the sweeps that a chain spends on search and tuning; 200 by default.
     max_draws: a group that has not converged goes on until each chain has made this many. By default
-        it is 5,000 for up to 40,000 cells in all, and falls to 1,000 for 200,000 or more.
+        it is 5,000 for up to 24,000 cells in all, and falls to 1,000 for 120,000 or more.
     knots: how many carry the shape. By default they follow the calls' length and the shape's roughness.
     quick: a first look in seconds, with no sampler. It is approximate, and uses no option but `seed`.
     progress: show a progress bar.
