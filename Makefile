@@ -3,11 +3,12 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 SOURCES := $(wildcard nbs tests tools benchmarks)
 
-.PHONY: help demo docs test lint exports open save run
+.PHONY: help demo bench docs test lint exports open save run
 
 help:
 	@echo "make demo          analyse synthetic calls, into demo-output/"
 	@echo "make test          run the tests and every notebook (ARGS= goes to pytest)"
+	@echo "make bench         time every job beside its peer, into docs/benchmarks.md (ARGS=--short)"
 	@echo "make docs          build the site in _docs/ (RENDERER= chooses quarto or smalldocs)"
 	@echo "make lint          ruff, mypy, and a check that bioacgp/ matches nbs/"
 	@echo "make open NB=name  write nbs/name.ipynb as build/text/name.py"
@@ -28,6 +29,13 @@ help:
 
 demo: .venv/core-installed
 	"$(BIN)/bioacgp" demo --out demo-output
+
+.venv/bench-installed: pyproject.toml | .venv/bin/pip
+	"$(BIN)/python" -m pip install --quiet --editable ".[bench]"
+	@touch $@ .venv/core-installed
+
+bench: .venv/bench-installed
+	"$(BIN)/python" benchmarks/bench.py $(ARGS)
 
 # The site runs no code, so it needs only a renderer.
 .venv/bin/smalldocs: | .venv/bin/pip

@@ -38,9 +38,11 @@ website:
         - section: The five jobs
           contents: [docs/shapes.md, docs/density.md, docs/dialects.md, docs/compositions.md, docs/leadlag.md]
         - docs/inputs.md
+        - docs/clusters.md
         - docs/commands.md
         - docs/files.md
         - docs/departures.md
+        - docs/benchmarks.md
         - docs/measurements.md
         - docs/woodpeckers.md
         - docs/contributing.md

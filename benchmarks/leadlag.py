@@ -21,6 +21,7 @@ from bioacgp.gplag.pairs import alone
 from bioacgp.gplag.prediction import predict
 
 QUICK = {"nulls": 0, "progress": False}
+PAPER_SEARCH = {"kernel": "LRBF", "min_lag": 0, "max_lag": 2, "allow_inverted": False}
 HOURS = np.array([0, 0.5, 1, 1.5, 2, 4, 6])  # the times of the paper's enhancers and genes
 
 
@@ -195,17 +196,8 @@ def with_scipy(y: np.ndarray, starts: list[float]) -> float:
     return min(fits, key=lambda fit: fit.fun).x[0]
 
 
-def used(began: float) -> str:
-    """The time since `began`, and the most memory so far."""
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return f"{time.perf_counter() - began:.1f} s, {memory:.2f} GB"
-
-
-@main.command()
-@click.option("--pairs", default=4776)
-@click.option("--looped", default=300, help="How many of them SciPy fits. Its time is scaled to all.")
-def screen(pairs: int, looped: int) -> None:
-    """Screen pairs of 7 points with the paper's kernel and bounds, beside a loop of SciPy fits."""
+def gene_pairs(pairs: int) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
+    """Pairs of 7 points with a lag of 0.7: their values, the same as a table, and their names."""
     K = bg.gplag.covariance(
         np.tile(HOURS, 2), np.repeat([0, 1], 7), lags=[0, 0.7], points=[0, 0.3], kernel="LRBF", b=0.3
     )
@@ -215,29 +207,29 @@ def screen(pairs: int, looped: int) -> None:
         .reshape(-1, 2, 7)
     )
     table = pd.DataFrame(y.reshape(-1, 7).T, pd.Index(HOURS, name="hours")).add_prefix("s")
-    listed, paper = (
-        table.columns.to_numpy().reshape(-1, 2),
-        {"kernel": "LRBF", "min_lag": 0, "max_lag": 2, "allow_inverted": False},
-    )
+    return y, table, table.columns.to_numpy().reshape(-1, 2)
+
+
+def used(began: float) -> str:
+    """The time since `began`, and the most memory so far."""
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return f"{time.perf_counter() - began:.1f} s, {memory:.2f} GB"
+
+
+@main.command()
+@click.option("--pairs", default=4776)
+def screen(pairs: int) -> None:
+    """Screen and test pairs of 7 points, by default and with the paper's kernel and bounds."""
+    _, table, listed = gene_pairs(pairs)
     for name, options in {
         "defaults": {},
-        "paper": paper,
-        "paper, fits alone": paper | {"nulls": 0, "intervals": 0},
+        "paper": PAPER_SEARCH,
     }.items():
         began = time.perf_counter()
         found = bg.gplag.screen(table, pairs=listed, progress=False, **options).pairs
-        ours = time.perf_counter() - began
         print(
             f"{name}: {used(began)}; median lag {found['lag'].median():.2f}; p <= 0.05: "
             f"{np.mean(found['p_value'] <= 0.05):.2f}"
-        )
-    for starts in ([1.0], [0.3, 1.0, 1.7]):
-        began = time.perf_counter()
-        lags = [with_scipy(own, starts) for own in y[:looped]]
-        theirs = (time.perf_counter() - began) * pairs / looped
-        print(
-            f"SciPy, {len(starts)} starts: {theirs:.0f} s, {theirs / ours:.0f} times the fits alone; "
-            f"median lag {np.median(lags):.2f}"
         )
 
 

@@ -1,12 +1,8 @@
-"""Accuracy, speed and calibration of the shapes model, on calls simulated from it."""
+"""Accuracy and calibration of the shapes model, on calls simulated from it."""
 
 import json
-import resource
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
@@ -45,16 +41,6 @@ def exact_covariance(simulation: Simulation) -> np.ndarray:
     return p.sigma2 * fields + np.diag(simulation.tau2[call])
 
 
-def best_time(function: Callable[[], Any], repeats: int) -> float:
-    """The median time of a call in seconds, after one that is not counted."""
-    times = []
-    for _ in range(repeats + 1):
-        began = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times[1:]))
-
-
 @click.group()
 def main() -> None:
     """Studies on simulated calls."""
@@ -81,48 +67,6 @@ def divergence(draws: int, nngp_draws: int) -> None:
                 f"phi_d {phi_d:g}, {kind}, {count} draws:",
                 f"{np.mean(gaps):.1f} +- {np.std(gaps) / count**0.5:.1f}",
             )
-
-
-@main.command()
-def speed() -> None:
-    """One likelihood of 52,000 cells, beside GPBoost's Vecchia likelihood with 40 neighbours."""
-    import gpboost
-
-    truth = bg.shapes.simulate([20] * 100)
-    call, _, shared, log_hz = coordinates(truth)
-    y = np.concatenate(truth.calls.spectrograms).ravel() - truth.mu[call]
-    other = gpboost.GPModel(
-        gp_coords=np.column_stack([20 * shared, log_hz]),
-        cov_function="exponential",
-        gp_approx="vecchia",
-        num_neighbors=40,
-    )
-    theirs = best_time(lambda: other.neg_log_likelihood(cov_pars=np.array([1.0, 10.0, 1.4]), y=y), 5)
-    print(f"GPBoost: {1000 * theirs:.0f} ms")
-    for name, options in (
-        ("white", {}),
-        ("smooth, 30 knots", {"smooth": (3, 3), "knots": 30}),
-        ("smooth, 56 knots", {"smooth": (3, 3), "knots": 56}),
-    ):
-        ours = bg.shapes.Likelihood(truth.calls, "rotated", truth.shared, truth.warps, **options)
-        seconds = best_time(lambda ours=ours: ours(truth.shared, truth.warps, truth.mu, truth.tau2), 30)
-        print(f"rotated, {name}: {1000 * seconds:.1f} ms, {theirs / seconds:.0f} times faster")
-
-
-@main.command()
-@click.option("--residual", default="smooth")
-@click.option("--phi-d", default=206.0)
-@click.option("--max-draws", type=int)
-def hundred(residual: str, phi_d: float, max_draws: int | None) -> None:
-    """Fit 100 calls of 20 frames, whose warps lie within the default prior."""
-    shared = PAPER_TRUTH._replace(phi_d=phi_d)
-    truth = bg.shapes.simulate([20] * 100, shared=shared, most_bend=0.75, bend=0)
-    fit = bg.shapes.fit(truth.calls, residual=residual, max_draws=max_draws)
-    print(fit.summary().round(3).to_string(), fit.describe().round(3).to_string(), *fit.notes, sep="\n")
-    print(
-        f"{fit.settings['seconds'] / 60:.1f} minutes,",
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB",
-    )
 
 
 def covered(seed: int, phi_d: float, chains: int, max_draws: int) -> dict[str, float]:

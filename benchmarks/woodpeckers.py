@@ -16,11 +16,17 @@ PARTS = ["laugh", "drum", "pik"]
 PUBLISHED = np.array([[-1.05524, -1.11464, -0.370964], [-5.17297, 0, 0], [0.847705, -0.396902, -2.22877]])
 
 
+ROLES = ["avg_temp_deg_c", "avg_precip_mm"], ["Longitude", "Latitude"], ["avg_rating"], "drum"
+
+
+def spring() -> pd.DataFrame:
+    """The paper's 91 recordings."""
+    return bg.datasets.woodpeckers()[0].query("season == 'spring'")
+
+
 def fitted(**options: Any) -> Any:
-    """The paper's model of its 91 spring recordings."""
-    spring = bg.datasets.woodpeckers()[0].query("season == 'spring'")
-    roles = ["avg_temp_deg_c", "avg_precip_mm"], ["Longitude", "Latitude"], ["avg_rating"], "drum"
-    return bg.esag.fit(spring, PARTS, *roles, categorical=["avg_rating"], **options)
+    """The paper's model of them."""
+    return bg.esag.fit(spring(), PARTS, *ROLES, categorical=["avg_rating"], **options)
 
 
 @click.group()

@@ -24,7 +24,7 @@ from ..errors import FitError, InputError
 from ..io.findings import listing
 from ..progress import Progress
 from . import readout
-from .chains import FEWEST_KNOTS, STAGES, begin, first_knots, warm_up
+from .chains import FEWEST_KNOTS, STAGES, begin, coarse_knots, usual_knots, warm_up
 from .data import Cells, Data, Sizes, common_sizes, pack, sizes_of, spread_of
 from .handover import focusing_moves, hand_over, roomy
 from .model import Model, State
@@ -151,11 +151,10 @@ def run(task: Task, plan: Plan, workers: parallel.Workers, bar: Progress, checkp
     model = model._replace(anchor=np.full(4, model.anchor))
     guess = spread_of([np.nan_to_num(np.diff(array, axis=0)) / 1.5 for array in job.arrays])
     data = pack(job.arrays, task.step, task.frequencies, 1.0, guess, task.sizes)
-    chains = begin(
-        data, roomy(model) if plan.exact else model, task.knots, plan.chains, rng, workers, bar.tick
-    )
+    knots = task.knots if plan.knots or plan.exact else coarse_knots(task.knots)
+    chains = begin(data, roomy(model) if plan.exact else model, knots, plan.chains, rng, workers, bar.tick)
     chains.checkpoint = checkpoint
-    warm_up(chains, plan.warmup, refine=plan.knots is None, smooth=smooth)
+    warm_up(chains, plan.warmup, 0 if plan.knots else task.knots, smooth)
     if plan.exact:
         bar.extend(plan.chains * focusing_moves(chains, smooth, plan.warmup // 2))
         hand_over(chains, job.arrays, job.frames, model, smooth, plan.likelihood, plan.warmup // 2)
@@ -210,7 +209,7 @@ def sample(
     sizes = common_sizes([size._replace(frames=max(size.frames, job.frames)) for size, job in zip(own, jobs)])
     lengths = [float(np.median([len(array) for array in job.arrays])) for job in jobs]
     knots = {
-        size: first_knots(fmean(n for n, other in zip(lengths, sizes) if other == size)) for size in sizes
+        size: usual_knots(fmean(n for n, other in zip(lengths, sizes) if other == size)) for size in sizes
     }
     tasks = [
         Task(job, size, plan.knots or knots[size], step, frequencies, shares)

@@ -1,0 +1,253 @@
+"""The benchmarks' figures as a page of the site. A case that was not run has no row."""
+
+import platform
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from joblib import cpu_count
+
+Found = dict[str, dict[str, Any]]
+
+
+def span(seconds: float) -> str:
+    """A time, in a unit that suits it."""
+    if seconds < 0.5:
+        return f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.{1 if seconds < 10 else 0}f} s" if seconds < 120 else f"{seconds / 60:.1f} minutes"
+
+
+def table(header: str, rows: Iterable[Callable[[], Iterable[Any]]]) -> str:
+    """Markdown for those rows whose figures exist."""
+    lines = []
+    for row in rows:
+        with suppress(KeyError):
+            lines.append("| " + " | ".join(map(str, row())) + " |")
+    return (
+        "\n".join([f"| {header} |", "|---" * (header.count("|") + 1) + "|", *lines]) if lines else "Not run."
+    )
+
+
+def costs(own: dict[str, Any]) -> tuple[str, str, str]:
+    """The time with compilation and without, and the memory."""
+    return span(own["seconds"]), span(own["seconds"] - own["compiling"]), f"{own['gigabytes']:.1f} GB"
+
+
+def verdict(met: bool) -> str:
+    """A word for the column of targets."""
+    return "Met" if met else "**Missed**"
+
+
+def targets(f: Found) -> Iterator[Callable[[], tuple]]:
+    """A row for each target."""
+
+    def peer() -> float:
+        return f["likelihood gpboost 100"]["each"]
+
+    def fitted(own: dict[str, Any], converged: bool) -> str:
+        return span(own["seconds"]) + ("" if converged else ", not converged")
+
+    for name, words in {"smooth": "`phi_d` = 22", "rough": "`phi_d` = 206, the paper's"}.items():
+
+        def hundred(name: str = name, words: str = words) -> tuple:
+            own = f[f"hundred {name}"]
+            times = own["seconds"] / peer()
+            measured = f"{fitted(own, own['converged'])}; {times:.0f} likelihoods"
+            met = own["converged"] and own["seconds"] <= 300 and times <= 180
+            return (
+                f"100 calls, {words}",
+                "Converged in 5 minutes, and 180 of GPBoost's likelihoods",
+                measured,
+                met,
+            )
+
+        yield hundred
+    for name, words, least in [
+        ("smooth", "`rotated`, the default residual, 30 knots", 100),
+        ("fine", "`rotated`, 56 knots", 100),
+        ("white", "`rotated`, white residual", 100),
+        ("plain", "`nngp`, GPBoost's kernel", 1),
+        ("nngp", "`nngp`, the shapes' kernel", 1),
+    ]:
+
+        def faster(name: str = name, words: str = words, least: int = least) -> tuple:
+            times = peer() / f[f"likelihood {name} 100"]["each"]
+            wanted = f"{least} times as fast as GPBoost" if least > 1 else "As fast as GPBoost"
+            return f"One likelihood: {words}", wanted, f"{times:.3g} times", times >= least
+
+        yield faster
+    yield lambda: (
+        "The zebra finches",
+        "Converged in 5 minutes",
+        fitted(f["finch"], f["finches"]["converged"]),
+        f["finches"]["converged"] and f["finch"]["seconds"] <= 300,
+    )
+    yield lambda: (
+        "The woodpeckers",
+        "An ESS of 1,500 in 5 minutes",
+        f"{(own := f['woodpeckers ours'])['ess']:,.0f} in {span(own['seconds'])}",
+        own["ess"] >= 1500 and own["seconds"] <= 300,
+    )
+    yield lambda: ("`shapes --quick` on the finches", "30 s", span(t := f["quick"]["seconds"]), t <= 30)
+    yield lambda: ("`import bioacgp`", "Under 1 s", span(t := f["start"]["import"]), t < 1)
+    yield lambda: ("`bioacgp --help`", "Under 1 s", span(t := f["start"]["help"]), t < 1)
+
+
+def likelihoods(f: Found) -> str:
+    """Each likelihood, beside its peer."""
+
+    def row(words: str, name: str, small: int, large: int) -> tuple:
+        own, tenth = f[f"{name} {large}"], f.get(f"{name} {small}")
+        growth = f"{own['each'] / tenth['each']:.1f}" if tenth else ""
+        return words, span(own["each"]), span(own["first"]), f"{own['gigabytes']:.1f} GB", growth
+
+    shapes = {
+        "gpboost": "*GPBoost: Vecchia, exponential kernel*",
+        "plain": "`nngp`, the same kernel",
+        "nngp": "`nngp`, the shapes' kernel",
+        "smooth": "`rotated`, smooth residual, 30 knots",
+        "fine": "`rotated`, smooth residual, 56 knots",
+        "white": "`rotated`, white residual",
+    }
+    rows = [(words, f"likelihood {name}", 10, 100) for name, words in shapes.items()]
+    pairs = {"peer": "*celerite2: a shifted pair*", "ours": "GPlag, LExp"}
+    rows += [(words, f"pair {side}", 10_000, 100_000) for side, words in pairs.items()]
+    header = "Likelihood | Median time | First call | Memory | Times as long as a tenth of the size"
+    return table(header, [lambda own=own: row(*own) for own in rows])
+
+
+def samplers(f: Found) -> str:
+    """Each sampler's cost and mixing."""
+
+    def row(words: str, name: str) -> tuple:
+        own = f["finches"] | f["finch"] if name == "finch" else f[name]
+        mixed = f"{own['r_hat']:.3f}", f"{own['ess']:,.0f}", f"{own['ess'] / own['seconds']:.2g}"
+        return words, *costs(own), *mixed, "Yes" if own["converged"] else "**No**"
+
+    names = {
+        "hundred smooth": "100 calls, `phi_d` = 22",
+        "hundred rough": "100 calls, `phi_d` = 206",
+        "finch": "The zebra finches, from the files to the report",
+        "woodpeckers ours": "The woodpeckers",
+        "woodpeckers peer": "*The same by the paper's algorithm, 10,000 iterations a chain*",
+        "lags": "A pair of 100 points each, `method='bayes'`",
+    }
+    header = "Fit | Time | Without compiling | Memory | R-hat | ESS | ESS a second | Converged"
+    return table(header, [lambda n=name, w=words: row(w, n) for name, words in names.items()])
+
+
+def others(f: Found) -> str:
+    """The jobs that have no sampler, each above its peer."""
+    names = {
+        "frogs ours": "The frogs' density, by the exact sum",
+        "frogs peer": "*By the paper's MCEM, which draws each call's place*",
+        "dialects ours": "Dialect maps of 4,816 tokens at 110 sites",
+        "dialects peer": "*With the paper's weights and nulls*",
+        "alignment ours": "Aligning spoken words",
+        "alignment peer": "*By fdasrsf*",
+        "screen ours": "Fitting 4,776 pairs of 7 points",
+        "screen peer": "*By a loop of SciPy's L-BFGS-B*",
+    }
+    rows = [
+        lambda n=name, w=words: (w, *costs(f[n]), f[n].get("result", "")) for name, words in names.items()
+    ]
+    return table("Job | Time | Without compiling | Memory | Result", rows)
+
+
+def first_look(f: Found) -> str:
+    """The finches one by one, with the first look's distance from the full fit."""
+    if not (own := f.get("finches")):
+        return "Not run."
+    formats = {"group": "", "calls": "", "sweeps": ",", "r_hat": ".3f", "ess": ".0f"}
+    formats |= dict.fromkeys(["spread", "sd", "gap"], ".1f")
+    header = "Bird | Calls | Sweeps a chain | R-hat | ESS | Spread (dB) | Sd (dB) | Gap (dB)"
+    rows = [lambda b=bird: [format(b[name], spec) for name, spec in formats.items()] for bird in own["birds"]]
+    least, *_, most = own["ratios"]
+    return f"""The *spread* is the standard deviation of a typical call over its cells, and *sd* is a cell's
+mean posterior uncertainty. The *gap* is the root mean square difference between the typical calls of
+`--quick` and of the full fit.
+
+{table(header, rows)}
+
+The first look's distances between birds are {least:.0%} to {most:.0%} of the full fit's, and its tree is
+{"the same" if own["same_tree"] else "not the same"}."""
+
+
+def growth(f: Found) -> str:
+    """Each command at two sizes."""
+    rows = [
+        lambda name=name, own=own: (name.split()[1], own["size"], *costs(own))
+        for name, own in f.items()
+        if name.startswith("growth")
+    ]
+    return table("Job | Size | Time | Without compiling | Memory", rows)
+
+
+def processor() -> str:
+    """This machine's make of processor."""
+    with suppress(OSError, IndexError):
+        return Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip("\t: ")
+    return platform.machine()
+
+
+def page(f: Found) -> str:
+    """The whole page."""
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "gpboost", "celerite2", "fdasrsf"))
+    rows = [lambda row=row: (*(cells := row())[:3], verdict(cells[3])) for row in targets(f)]
+    theirs, ours = (f[f"likelihood {name} 100"]["value"] for name in ("gpboost", "plain"))
+    device = f["device"]["name"]
+    return f"""# Benchmarks
+
+`make bench` measures all of this and writes this page. `make bench ARGS=--short` takes a few minutes.
+
+The machine had {cpu_count()} cores ({processor()}), Python {platform.python_version()}, {libraries}.
+The samplers ran on its {device}.{" No GPU speed has been measured." * (device == "CPU")}
+
+Each figure is from a new process with seed 0 and default settings. JAX had compiled nothing beforehand, and
+each of Numba's functions was compiled by the first job to need it, as after an installation. *Without
+compiling* leaves out the time during which any thread was compiling. Memory is the process's peak. Peers
+are in italics. A fit is run once, and a sampler's time can double or halve with the seed.
+
+## Targets
+
+{table("Work | Target | Measured | Verdict", rows)}
+
+## Likelihoods
+
+The shapes are 100 simulated calls, or 52,000 cells. GPBoost and `nngp` have 40 neighbours, whose search is
+not in the median time. With one kernel and one order their log likelihoods are {theirs:,.2f} and
+{ours:,.2f}. A pair has 100,000 points in each series. celerite2 can express only the case of no
+dissimilarity, which is one process at shifted times. GPlag's likelihood has two processes, and integrates
+out their means.
+
+{likelihoods(f)}
+
+## Samplers
+
+R-hat and ESS are the worst of any quantity in the summary. The paper's algorithm for the woodpeckers is
+`benchmarks/slicing.py`. An ESS from chains that have not converged is only a rough guide.
+
+{samplers(f)}
+
+## The finches, and the first look
+
+{first_look(f)}
+
+## The other jobs
+
+The frogs are fitted as in the paper, without the calls that one microphone heard. The dialect maps differ
+from the paper's in their weights and nulls, and share all other code. The words are 300 tokens of "one", or
+30 in the short form. SciPy fits the same model from one start, and is timed on a sample of the pairs.
+
+{others(f)}
+
+## Growth
+
+Each command runs on simulated input of a usual size, and of ten times that, from the files to the report.
+The samplers make a fixed, small number of draws, and `density` 40 replicates. Larger data can also need
+more draws to converge.
+
+{growth(f)}
+"""
