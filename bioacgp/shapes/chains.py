@@ -170,7 +170,7 @@ STAGES = 20
 
 
 def warm_up(chains: Chains, sweeps: int, usual: int = 0, smooth: bool = True) -> None:
-    """Cool the chains from their starts, tuning as they go. Given their `usual` number, the knots may grow."""
+    """Cool the chains from their starts, tuning as they go. `usual` is as for `retune`."""
     ends = np.linspace(0, sweeps, STAGES + 1).round().astype(int)
     for stage, length in enumerate(np.diff(ends)):
         use_memory(chains, heat=min(1.0, ((stage + 1) / (0.8 * STAGES)) ** 1.25))
