@@ -71,11 +71,10 @@ def run(case: Case, work: Path) -> dict[str, Any]:
     own = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"} | fresh
     began = time.perf_counter()
     with (folder / "log.txt").open("w") as log:
-        process = subprocess.Popen(line, cwd=place, env=own, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
+        status = subprocess.run(line, cwd=place, env=own, stdout=log, stderr=log, check=False).returncode
     if status:
         raise click.ClickException(f"{name} failed: see {folder / 'log.txt'}")
-    figures |= {"seconds": time.perf_counter() - began, "gigabytes": usage.ru_maxrss / 2**20}
+    figures |= {"seconds": time.perf_counter() - began}
     return figures | json.loads((folder / "log.txt").read_text().splitlines()[-1])
 
 

@@ -205,10 +205,11 @@ def page(f: Found) -> str:
 The machine had {cpu_count()} cores ({processor()}), Python {platform.python_version()}, {libraries}.
 The samplers ran on its {device}.{" No GPU speed has been measured." * (device == "CPU")}
 
-Each figure is from a new process with seed 0 and default settings. JAX had compiled nothing beforehand, and
-each of Numba's functions was compiled by the first job to need it, as after an installation. *Without
-compiling* leaves out the time during which any thread was compiling. Memory is the process's peak. Peers
-are in italics. A fit is run once, and a sampler's time can double or halve with the seed.
+Each figure is from a new process with seed 0, and default settings unless others are named. JAX had
+compiled nothing beforehand, and each of Numba's functions was compiled by the first job to need it, as
+after an installation. Ours use every core. *Without compiling* leaves out the time during which any thread
+was compiling. Memory is the process's peak. Peers are in italics. A fit is run once, and a sampler's time
+can double or halve with the seed.
 
 ## Targets
 
@@ -227,7 +228,8 @@ out their means.
 ## Samplers
 
 R-hat and ESS are the worst of any quantity in the summary. The paper's algorithm for the woodpeckers is
-`benchmarks/slicing.py`. An ESS from chains that have not converged is only a rough guide.
+`benchmarks/slicing.py`. The lag's posterior is timed without its test. An ESS from chains that have not
+converged is only a rough guide.
 
 {samplers(f)}
 
@@ -239,7 +241,8 @@ R-hat and ESS are the worst of any quantity in the summary. The paper's algorith
 
 The frogs are fitted as in the paper, without the calls that one microphone heard. The dialect maps differ
 from the paper's in their weights and nulls, and share all other code. The words are 300 tokens of "one", or
-30 in the short form. SciPy fits the same model from one start, and is timed on a sample of the pairs.
+30 in the short form. SciPy fits the same model from one start, on one core, and is timed on a sample of the
+pairs. Neither side tests the pairs or gives intervals.
 
 {others(f)}
 

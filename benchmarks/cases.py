@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from clock import repeated, timed
+from clock import peak_gigabytes, repeated, timed
 
 import bioacgp as bg
 
@@ -198,4 +198,5 @@ def device() -> Figures:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     name, arguments, options = json.loads(sys.argv[1])
-    print("\n" + json.dumps(globals()[name](*arguments, **options), default=lambda number: number.item()))
+    figures = globals()[name](*arguments, **options) | {"gigabytes": peak_gigabytes()}
+    print("\n" + json.dumps(figures, default=lambda number: number.item()))

@@ -1,7 +1,8 @@
-"""Timing that tells compilation apart."""
+"""Timing that tells compilation apart, and memory."""
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,3 +37,8 @@ def repeated(work: Callable[[], Any], repeats: int) -> dict[str, float]:
         work()
         times.append(time.perf_counter() - began)
     return {"first": times[0], "each": float(np.median(times[1:]))}
+
+
+def peak_gigabytes() -> float:
+    """This process's most memory so far, on Linux. `getrusage` would count its parent's too."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20

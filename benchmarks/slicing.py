@@ -45,6 +45,14 @@ def prior_of(at: Position, data: Data) -> Any:
     return own - len(noise) * jnp.linalg.slogdet(at.mixing)[1]
 
 
+def centred(flat: Any, data: Data) -> Any:
+    """One of our sampler's positions, as one of this sampler's."""
+    at = model.unpack(jnp.asarray(flat), data)
+    eta = model.latent(at, data)[0] @ at.mixing.T
+    at = at._replace(xi=eta, totals=at.totals - data.q.T @ eta[data.site] / len(data.y))
+    return jnp.concatenate([piece.ravel() for piece in at])
+
+
 def blocks(data: Data) -> tuple[np.ndarray, np.ndarray]:
     """Which coordinates each walk moves: for the likelihood's parameters, and for the fields'."""
     ends = np.cumsum([np.prod(shape) for shape in model.shapes(data)])
@@ -93,7 +101,7 @@ def summary(data: Data, design: Any, iterations: int) -> pd.DataFrame:
 
     def chain(seed: int) -> dict:
         rng, masks, draws = np.random.default_rng(seed), blocks(data), []
-        flat, sizes = sampler.start(rng, data), tuple(np.full(len(own), 0.3) for own in masks)
+        flat, sizes = centred(sampler.start(rng, data), data), tuple(np.full(len(own), 0.3) for own in masks)
         for number, key in enumerate(rng.integers(2**32, size=(iterations, 2), dtype=np.uint32)):
             flat, sizes, kept = iterate(key, flat, sizes, masks, data, 0.05 * (number < iterations // 5))
             draws.append(jax.tree.map(np.array, kept))

@@ -107,7 +107,7 @@ def _gram_kernel(frame: int) -> int:
 
 
 def _gram(design: Array, weights: Array) -> Array:
-    size = design.shape[1]
+    size, weights = design.shape[1], jnp.broadcast_to(weights, (len(design), weights.shape[1]))
     shape, room = (weights.shape[1], size, size), size * (size + 1) // 2 + ROWS
     return lanes.call(_gram_kernel, [shape], room, design, weights)[0]
 
@@ -148,7 +148,10 @@ def _blend_kernel(frame: int) -> int:
 
 
 def _blend(design: Array, weights: Array, matrices: Array) -> Array:
-    room = 2 * design.shape[1] + len(matrices)
+    room, weights = (
+        2 * design.shape[1] + len(matrices),
+        jnp.broadcast_to(weights, (len(design), len(matrices))),
+    )
     return lanes.call(_blend_kernel, [design.shape], room, design, weights, matrices)[0]
 
 

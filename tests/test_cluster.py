@@ -4,8 +4,10 @@ import os
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
+import jax
 import pandas as pd
 import pytest
 import short_runs
@@ -18,7 +20,11 @@ from bioacgp.cli import main
 from bioacgp.errors import ClusterError
 from bioacgp.progress import Progress
 
-pytestmark = [pytest.mark.xdist_group("sampler"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = [
+    pytest.mark.xdist_group("sampler"),
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.skipif(jax.default_backend() != "cpu", reason="exact agreement needs JAX_PLATFORMS=cpu"),
+]
 
 # The workers cannot open anything in the tests' folders, which hold the input, the progress and the results.
 WORKER = """
@@ -100,20 +106,16 @@ def test_a_failure_of_the_work_costs_one_item_and_other_code_is_refused(cluster,
         short_runs.screen(client=cluster[0])
 
 
-def test_a_worker_is_killed_in_the_middle_of_a_chain_and_one_is_enough(cluster, monkeypatch):
+def test_a_worker_is_killed_in_the_middle_of_a_chain_and_one_is_enough(cluster):
     client, _, workers = cluster
-    expected, tick, ticks = short_runs.compositions(600), Progress.tick, []
-
-    def kill_a_busy_worker(bar, done=1):
-        ticks.append(done)
-        if len(workers) == 2 and len(ticks) > 40 and ticks.count(1) % 5 == 0:
+    before = tasks_done(client)
+    with ThreadPoolExecutor(1) as pool:
+        fit = pool.submit(short_runs.compositions, 2000, client=client)
+        while len(workers) == 2 and not fit.done():
             busy = client.run(lambda dask_worker: dask_worker.state.executing_count and os.getpid())
-            if victim := workers.pop(max(busy.values()), None):
+            if tasks_done(client) > before + 8 and (victim := workers.pop(max(busy.values()), None)):
                 victim.kill()
-        tick(bar, done)
-
-    monkeypatch.setattr(Progress, "tick", kill_a_busy_worker)
-    same(short_runs.compositions(600, client=client), expected)
+    same(fit.result(), short_runs.compositions(2000))
     assert len(workers) == len(client.nthreads()) == 1
     same(short_runs.bootstrap(client=client), short_runs.bootstrap())
 

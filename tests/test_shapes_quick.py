@@ -23,6 +23,15 @@ def test_the_command_recovers_the_demos_tree_and_marks_everything_as_approximate
     assert refused.exit_code == 2 and "fits no model" in refused.stderr
 
 
+def test_missing_cells_do_not_flatten_the_typical_call():
+    call = 20 * np.sin(np.linspace(0, 3, 15))[:, None] * np.array([1, -1, 1, 0.5])
+    holed = call.copy()
+    holed[6:9, 0] = np.nan
+    with pytest.warns(bg.ConvergenceWarning, match="first look"):
+        fit = bg.shapes.fit(bg.Calls.from_arrays([call, holed] * 3, frequencies=[1, 2, 3, 4]), quick=True)
+    np.testing.assert_allclose(fit.shape["mean"][0], call - call.mean(), atol=0.5)
+
+
 @pytest.mark.parametrize("change", ["holes", "copies", "short", "flat"])
 def test_awkward_calls_give_numbers_in_their_own_rows(change):
     rng = np.random.default_rng(0)

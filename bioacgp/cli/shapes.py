@@ -85,7 +85,10 @@ _sampling = together(
         "--knots", type=int, metavar="N", help="Knots in a typical call. Default: suited to the calls."
     ),
     click.option(
-        "--quick", is_flag=True, help="A first look in seconds, with no sampler. It is approximate."
+        "--quick",
+        is_flag=True,
+        default=None,
+        help="A first look in seconds, with no sampler. It is approximate.",
     ),
     every_sampler,
 )
@@ -154,9 +157,8 @@ def _run(calls: "Calls", folder: Path, options: dict[str, Any], truth: str = "")
         raise bioacgp.InputError(
             "--quick fits no model, so there is none to --cross-validate. Leave one out."
         )
-    sampler.pop("quick")
     tell(calls.notes)
-    fit = bioacgp.shapes.fit(calls, quick=options["quick"], progress=talk, **sampler)
+    fit = bioacgp.shapes.fit(calls, progress=talk, **sampler)
     _write(fit, folder, truth=truth)
     tell(note for note in fit.notes if note not in calls.notes)
     if talk:

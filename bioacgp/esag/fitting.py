@@ -191,8 +191,9 @@ def fit(
         checkpoint, "fit", (rows.reset_index(drop=True), design), asdict(plan) | {"priors": chosen}
     )
     with parallel.using(client, device):
+        used = parallel.device_name()
         result = run(rows, design, chosen, plan, np.ones(len(rows), bool), progress, saved)
-        result.settings["device"] = parallel.device_name()
+    result.settings["device"] = used
     result.settings["notes"] = notes
     if design.coords and (short := float(result.posterior["range"][..., 0].median())) < 3 * _least_range(
         result

@@ -81,10 +81,11 @@ def fit_series(
     problem = pose([own.block for own in fits], frame, inverts)
     scales = {name: own.block.scale for name, own in zip(names, fits)}
     solution = saved.part("peak").once(lambda _: solve(fits, thetas, pairs["gain"].to_numpy(), inverts))
-    stats = xr.Dataset()
+    stats, place = xr.Dataset(), {}
     if options["method"] == "bayes":
         from bioacgp.gplag.sampler import sample  # only this needs BlackJAX
 
+        place["device"] = parallel.device_name()
         draws, stats = sample(
             solution.theta, solution.peaks, problem, frame, form, options, progress, saved.part("chains")
         )
@@ -115,8 +116,7 @@ def fit_series(
         )
     settings = remarks(record, kernel, options, pairs, doubts, depth=4)
     settings["converged"] = solution.converged
-    if options["method"] == "bayes":
-        settings["device"] = parallel.device_name()
+    settings |= place
     return LagFit(record.series, record.clock, frame, summary, pairs, curves, peaks, draws, stats, settings)
 
 

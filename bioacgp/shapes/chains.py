@@ -43,7 +43,7 @@ class Chains:
     rng: np.random.Generator
     workers: Workers
     tick: Callable[[], object]  # called after each sweep of each chain
-    step: Callable[..., tuple[State, Info]] = field(init=False)  # of chain, key, state, data, model, size
+    step: Callable[[int], Callable] = field(init=False)  # a chain's move, of key, state, data, model and size
     learn: Callable[[], None] = field(init=False)  # brings `step` up to date with the draws
     history: list[list[State]] = field(default_factory=list)  # a state of each chain at each kept sweep
     rescued: set[int] = field(default_factory=set)
@@ -67,12 +67,14 @@ class Chains:
 
         sizes = np.full(len(self.states), self.size)
 
-        move, given, done, stride = self.step, (self.data, self.model), self.sweeps, self.stride
+        given, done, stride = (self.data, self.model), self.sweeps, self.stride
 
         def run(chain: int) -> tuple[list[State], Info]:
+            move = self.step(chain)
+
             def step(number: int, carry: tuple[State, np.float64]) -> tuple[tuple, tuple]:
                 key = jax.random.wrap_key_data(seeds[chain, number], impl="threefry2x32")
-                state, info = move(chain, key, carry[0], *given, carry[1])
+                state, info = move(key, carry[0], *given, carry[1])
                 kept = state if (done + number + 1) % stride == 0 else None
                 size = carry[1] * np.exp(gain * (float(info.chance) - 0.7))
                 return (state, size), jax.tree.map(np.array, (kept, info))
@@ -136,7 +138,9 @@ def use_memory(chains: Chains, heat: float = 1.0) -> None:
     latest = chains.states if heat < 1 else [state for row in chains.history[-15::5] for state in row]
     draws = chains.recent() if chains.history else stack(latest)
     memory = remember(chains.rng, draws, latest, chains.data, chains.model, heat)
-    chains.step = lambda _, *given: in_step(sweep, (0, 0, None, None, None, 0), *given[:4], memory, given[4])
+    chains.step = lambda _: (
+        lambda *given: in_step(sweep, (0, 0, None, None, None, 0), *given[:4], memory, given[4])
+    )
 
 
 def left_over(state: State, data: Data, model: Model) -> list[np.ndarray]:

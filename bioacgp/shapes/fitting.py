@@ -197,12 +197,14 @@ def fit(
     jobs = [Job(name, [arrays[row] for row in rows], model, guarded=guarded) for name, rows in groups]
     shares = shape_times(calls)
 
-    def read(number: int, drawn: Sample) -> Group:
+    def read(drawn: Sample) -> Group:
         return _group(drawn, int(np.count_nonzero(drawn.data.frames)), residual == "smooth", shares)
 
     with parallel.using(client, device):
         used = parallel.device_name()
-        found = sample(jobs, calls.step, calls.frequencies, shares, plan, progress, read, checkpoint)
+        found = sample(
+            jobs, calls.step, calls.frequencies, shares, plan, progress, lambda _: read, checkpoint
+        )
     failed = {job.name: own.reason for job, own in zip(jobs, found) if isinstance(own, Failure)}
     samples = [own for own in found if not isinstance(own, Failure)]
     calls = calls.select(~calls.table["group"].isin(failed)) if failed else calls

@@ -7,6 +7,8 @@ __all__ = ['STAGES', 'white_variance', 'unpadded', 'roomy', 'within', 'mass_root
 
 # %% ../../nbs/shapes/handover.ipynb #42eab117
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -125,12 +127,13 @@ def _tune(
 ) -> None:
     """Make the chains' step the Hamiltonian one, and rescale each chain's root, in a stage for each heat."""
 
+    def move(tuning: Tuning, *given: Any) -> Any:
+        return in_step(transition(smooth, kind), (0, 0, None, None, 0, 0), *given[:4], tuning, given[4])
+
     def learn(heat: float = 1.0) -> None:
         archive = jnp.asarray(chains.rng.choice(np.asarray(chains.recent().theta), ARCHIVE))
         tunings = [Tuning(root, jnp.asarray(np.float64(heat)), archive, sets) for root in roots]
-        chains.step = lambda chain, *given: in_step(
-            transition(smooth, kind), (0, 0, None, None, 0, 0), *given[:4], tunings[chain], given[4]
-        )
+        chains.step = lambda chain: partial(move, tunings[chain])
 
     chains.size = 0.1
     for stage, length in enumerate(np.diff(np.linspace(0, sweeps, STAGES + 1).round().astype(int))):

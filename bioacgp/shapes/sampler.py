@@ -189,14 +189,14 @@ def sample(
     shares: NDArray[np.float64],
     plan: Plan,
     progress: bool,
-    read: Callable[[int, Sample], Any] = lambda number, drawn: drawn,
+    reader: Callable[[int], Callable[[Sample], Any]] = lambda number: lambda drawn: drawn,
     checkpoint: str | Path | None = None,
     name: str = "fit",
     hidden: Any = None,
 ) -> list[Any]:
-    """What `read` makes of each job's number and sample, or its `Failure`. `shares` are the shape's times.
+    """What each job's `reader` makes of its sample, or its `Failure`. `shares` are the shape's times.
 
-    Progress is kept under `name` in the folder `checkpoint`. `hidden` is any input that only `read` sees.
+    Progress is kept under `name` in the folder `checkpoint`. `hidden` is any input that only a reader sees.
     """
     own = [sizes_of(job.arrays) for job in jobs]
     if plan.exact and (
@@ -222,7 +222,7 @@ def sample(
 
     def one(number: int) -> Any:
         def work(inner: Checkpoint) -> Any:
-            return workers.step(read, number, run(tasks[number], plan, workers.branch(), bar, inner))
+            return workers.step(reader(number), run(tasks[number], plan, workers.branch(), bar, inner))
 
         if (place := saved.part(number)).load("done"):
             bar.tick(each)

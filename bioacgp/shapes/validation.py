@@ -8,6 +8,7 @@ __all__ = ['VARIANTS', 'hide_cells', 'predict_cells', 'predict_call', 'cross_val
 # %% ../../nbs/shapes/validation.ipynb #087f0a21
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -150,16 +151,19 @@ def cross_validate(
             Job(name, train, model._replace(**change), max(map(len, own))) for change in VARIANTS.values()
         ]
 
-    def read(number: int, drawn: Sample) -> tuple[Floats, float, float]:
-        job, own = jobs[number], np.random.default_rng([seed, number])
+    def read(number: int, job: Job, test: list[Cells], drawn: Sample) -> tuple[Floats, float, float]:
         if holdout == "cells":
-            return *_score(predict_cells(drawn, tests[job.name], job.arrays)), drawn.r_hat
-        pairs = [predict_call(own, drawn, call, job.model, residual == "smooth") for call in tests[job.name]]
+            return *_score(predict_cells(drawn, test, job.arrays)), drawn.r_hat
+        own = np.random.default_rng([seed, number])
+        pairs = [predict_call(own, drawn, call, job.model, residual == "smooth") for call in test]
         return *_score(pairs), drawn.r_hat
+
+    def reader(number: int) -> Any:
+        return partial(read, number, jobs[number], tests[jobs[number].name])
 
     grid, rows = (calls.step, calls.frequencies, shape_times(calls)), list[tuple]()
     with parallel.using(client, device):
-        found = sample(jobs, *grid, plan, progress, read, checkpoint, "cross-validation", tests)
+        found = sample(jobs, *grid, plan, progress, reader, checkpoint, "cross-validation", tests)
     for number, (job, own) in enumerate(zip(jobs, found)):
         variant, full = [*VARIANTS][number % len(VARIANTS)], found[number - number % len(VARIANTS)]
         if isinstance(own, Failure):

@@ -69,6 +69,7 @@ def calls(calls: Any = None) -> Explorer:
         )
         left.set(xlabel="Time (s)", ylabel="Frequency (kHz)", yscale="log", title=title)
         left.yaxis.set_major_formatter("{x:g}")
+        left.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "25"))
         right.scatter(seconds, levels, 14, colours)
         right.scatter(seconds[call], levels[call], 110, "none", edgecolors=INK)
         right.set(xlabel="Length (s)", ylabel="Peak level (dB)", title="All calls, by group")
