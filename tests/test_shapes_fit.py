@@ -77,6 +77,19 @@ def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch
     xr.testing.assert_identical(quick(calls, checkpoint=tmp_path).posterior, whole.posterior)
 
 
+def test_chains_that_cannot_agree_start_again_on_fewer_knots_and_say_so(monkeypatch):
+    shared = SMOOTH._replace(phi_d=0.5, sigma2=100.0, share=0.99)
+    truth = bg.shapes.simulate([8] * 7, bands=3, shared=shared, most_bend=0.4, bend=0)
+    monkeypatch.setattr("bioacgp.shapes.sampler.STUCK", (20, 1.0))
+    longer = QUICK | {"draws": 100, "max_draws": 110}
+    with pytest.warns(bg.ConvergenceWarning) as said:
+        kept, fewer = (bg.shapes.fit(truth.calls, **longer | {"knots": knots}) for knots in (14, None))
+    assert (kept.estimates["knots"].item(), fewer.estimates["knots"].item()) == (14, 12)
+    assert sum("on fewer knots" in str(own.message) for own in said) == 1 and "on fewer knots" in str(
+        fewer.notes
+    )
+
+
 def test_the_users_precision_is_left_alone(truth):
     assert jax.numpy.ones(1).dtype == np.float32
     assert quick(truth.calls).posterior["sigma2"].dtype == np.float64

@@ -129,7 +129,7 @@ def usual_knots(frames: float) -> int:
 
 
 def coarse_knots(usual: int) -> int:
-    """The number for a smooth shape."""
+    """The number to fall back on."""
     return max(FEWEST_KNOTS, 2 * round(0.385 * usual))
 
 
@@ -149,15 +149,15 @@ def left_over(state: State, data: Data, model: Model) -> list[np.ndarray]:
     return [call[:frames] for call, frames in zip(cells, np.asarray(data.frames)) if frames]
 
 
-def retune(chains: Chains, usual: int, smooth: bool) -> None:
-    """Fit the channels to what the chains have found; and the knots too, unless their `usual` number is 0."""
+def retune(chains: Chains, refine: bool, smooth: bool) -> None:
+    """Fit the channels, and if `refine` the number of knots, to what the chains have found."""
     data, (bands, knots) = chains.data, chains.states[0].shape.shape
     shared = to_shared(chains.recent(0.25).theta, data, chains.model)
     spread = spread_of([part for state in chains.states for part in left_over(state, data, chains.model)])
     spread = spread if smooth else np.eye(bands) * np.diag(spread).mean()
     chains.data = data._replace(**channels(np.asarray(data.log_hz), float(np.median(shared.phi_h)), spread))
-    if usual and (phi_d := np.median(shared.phi_d)) > knots / 4:
-        knots = max(usual, FINE_KNOTS) if phi_d > usual else usual
+    if refine and np.median(shared.phi_d) > knots:
+        knots = max(knots, FINE_KNOTS)
     residual = jnp.asarray(np.tile([[-1.0], [-0.5], [1.0]], bands))
     chains.states = [
         state._replace(
@@ -173,13 +173,13 @@ def retune(chains: Chains, usual: int, smooth: bool) -> None:
 STAGES = 20
 
 
-def warm_up(chains: Chains, sweeps: int, usual: int = 0, smooth: bool = True) -> None:
-    """Cool the chains from their starts, tuning as they go. `usual` is as for `retune`."""
+def warm_up(chains: Chains, sweeps: int, refine: bool, smooth: bool = True) -> None:
+    """Cool the chains from their starts, tuning as they go. `refine` lets the number of knots grow."""
     ends = np.linspace(0, sweeps, STAGES + 1).round().astype(int)
     for stage, length in enumerate(np.diff(ends)):
         use_memory(chains, heat=min(1.0, ((stage + 1) / (0.8 * STAGES)) ** 1.25))
         if stage in (3, 9):
-            retune(chains, usual * (stage > 3), smooth)
+            retune(chains, refine and stage > 3, smooth)
         info = chains.advance(length, gain=0.3 if stage < STAGES - 3 else 0.1)
         if stage in (13, 16):
             chains.rescue(info.score)

@@ -79,6 +79,7 @@ class Group(NamedTuple):
     calls: dict[str, tuple]
     rescued: int
     artifact: bool
+    coarsened: bool
 
 
 def _group(drawn: Sample, calls: int, smooth: bool, shares: NDArray[np.float64]) -> Group:
@@ -103,7 +104,7 @@ def _group(drawn: Sample, calls: int, smooth: bool, shares: NDArray[np.float64])
         "warp_upper": (("call", "time"), upper),
         "misfit": (("call",), np.sqrt(np.mean(squares, axis=0))),
     }
-    return Group(of_group, of_calls, drawn.rescued, bool(model.artifact))
+    return Group(of_group, of_calls, drawn.rescued, bool(model.artifact), drawn.coarsened)
 
 
 def _collect(
@@ -143,6 +144,12 @@ def _doubts(samples: list[Group], posterior: xr.Dataset, plan: Plan, model: Mode
             f"The shape changes faster than its knots in {listing(rough)}. Its finest detail is lost and the "
             "best alignment may have been missed, so do not rely on sigma2, lambda, rho, phi_h or phi_d "
             "there, even if the chains agree. Try a smaller time step, or `residual='white'`."
+        )
+    if coarse := [f"{name} ({own.own['knots'][1]})" for name, own in zip(groups, samples) if own.coarsened]:
+        doubts.append(
+            "The chains settled on different alignments, and started again on fewer knots, in "
+            f"{listing(coarse)}. The finest detail of the typical call is smoothed there, and its bands "
+            "may be a little narrow. Give `knots` (--knots) to keep a number of your own."
         )
     if dropped := [name for name, drawn in zip(groups, samples) if drawn.artifact != model.artifact]:
         doubts.append(
@@ -193,8 +200,11 @@ def fit(
     plan = make_plan(calls, seed, residual, likelihood, chains, draws, warmup, max_draws, knots)
     arrays, model, notes = prepare(calls, plan, model)
     guarded = bool(not plan.exact and model.artifact and model.longest_period <= REPEATING)
-    groups = by_group(calls).items()
-    jobs = [Job(name, [arrays[row] for row in rows], model, guarded=guarded) for name, rows in groups]
+    groups, lenient = by_group(calls).items(), not plan.exact and knots is None
+    jobs = [
+        Job(name, [arrays[row] for row in rows], model, guarded=guarded, lenient=lenient)
+        for name, rows in groups
+    ]
     shares = shape_times(calls)
 
     def read(drawn: Sample) -> Group:
