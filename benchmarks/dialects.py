@@ -38,17 +38,6 @@ def main() -> None:
 
 
 @main.command()
-def curves() -> None:
-    """Cross-validation, both fields, the tests and 100 nulls, at the paper's size."""
-    coast = data("coastline/great_britain.geojson")
-    tokens = bg.dcov.simulate(coast, shape=(20, 10), **PAPER_SIZE)
-    began = time.perf_counter()
-    fit = bg.dcov.fit(tokens, coast)
-    fit.components(), fit.distance_map((-1, 52))
-    print(fit, fit.summary().iloc[:, :3].to_string(), spent(began, resource.RUSAGE_SELF), sep="\n")
-
-
-@main.command()
 def audio() -> None:
     """The whole command at the paper's size, from synthetic recordings to the report."""
     coast, command = data("coastline/great_britain.geojson"), Path(sys.executable).with_name("bioacgp")

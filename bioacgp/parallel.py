@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from . import cluster, devices
 from .checkpoints import NOWHERE, Checkpoint, Failure
-from .compiling import CORE, keep_compiled
+from .compiling import keep_compiled
 
 # %% ../nbs/parallel.ipynb #f6a306f9
 Item = TypeVar("Item")
@@ -108,12 +108,11 @@ class Workers:
         with nullcontext() if self.vectorises else self._cores:  # a team's members must all wait at once
             if self._stopped():
                 raise CancelledError
-            token, core = _stepping.set(self), CORE.set(None if self.vectorises else self._cores)
+            token = _stepping.set(self)
             try:
                 return jax.block_until_ready(function(*arguments))
             finally:
                 _stepping.reset(token)
-                CORE.reset(core)
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """`map`, for a `function` that leaves its heavy work to `step`. It keeps a whole cluster busy."""
