@@ -255,6 +255,8 @@ def plot_fit(fit: ShapeFit, ax: Axes | None = None) -> Axes:
         ax = plot_shape(fit, None, ax)
         title = [f"{ax.get_title()} (one group, so no tree)"]
     if not fit.converged:
-        title.append("Not converged: do not rely on this figure")
+        title.append(
+            "An approximate first look" if fit.approximate else "Not converged: do not rely on this figure"
+        )
     ax.set_title("\n".join(title), parse_math=False)
     return ax
