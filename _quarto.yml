@@ -51,6 +51,7 @@ website:
       contents:
         - package.ipynb
         - { section: Latent spectral shapes, contents: "shapes/*.ipynb" }
+        - { section: Comparing shapes, contents: "shapes/compare/*.ipynb" }
         - { section: Density, contents: "ascr/*.ipynb" }
         - { section: Dialect maps, contents: "dcov/*.ipynb" }
         - { section: Mixes of call types, contents: "esag/*.ipynb" }

@@ -51,6 +51,9 @@ def test_the_true_tree_can_be_recovered_from_the_sound(tmp_path, seed, species):
         clusters.append(clusters[first] | clusters[second])
     assert set(clusters[species:]) == clades(truth)
 
+    distances = crude_distances(
+        read_calls(tmp_path, grid="paper")
+    )  # with no floor, distances add along the tree
     triangle = [row[: i + 1] for i, row in enumerate(squareform(distances).tolist())]
     joined = DistanceTreeConstructor().nj(DistanceMatrix(calls.groups, triangle))
     assert splits(joined, calls.groups) == splits(truth, calls.groups)

@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ import pytest
 import soundfile as sf
 from praatio import textgrid
 
+import bioacgp as bg
 from bioacgp.errors import InputError, InputWarning
-from bioacgp.io.calls import read_calls
 
+# These recordings are one long tone on a band of the paper's, with no call to stand out from it.
+read_calls = partial(bg.read_calls, grid="paper")
 pytestmark = pytest.mark.filterwarnings("error")
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tSpecies\n"
 ROWS = "1\tSpectrogram 1\t1\t0.25\t0.5\towl\n2\tSpectrogram 1\t1\t1.125\t1.5\tgeai bleuté\n"

@@ -1,5 +1,6 @@
 """Clips, the grid and the spectrograms, on synthetic sound."""
 
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -29,6 +30,10 @@ def save(path, samples=None, rate=44_100, **options):
     return path
 
 
+def on_paper(source, **options):
+    return read_calls(source, grid="paper", **options)
+
+
 def peak(levels):
     return float(levels.mean("time").idxmax())
 
@@ -42,7 +47,7 @@ def test_sub_folders_are_groups_and_only_audio_is_read(tmp_path):
     save(tmp_path / "__MACOSX" / "a.wav")
     (tmp_path / "notes.txt").write_text("2024 05 recorded at dawn\nwindy")
     (tmp_path / "birds.csv").write_text("file,species\na.WAV,owl\n")
-    calls = read_calls(tmp_path)
+    calls = on_paper(tmp_path)
     assert calls.table["group"].tolist() == calls.groups == names
     assert calls.table[["start", "end"]].values.tolist() == [[0, 0.2]] * 2
     assert calls.step == 0.01
@@ -83,7 +88,7 @@ def test_pattern_only_and_longest(tmp_path):
 def test_every_encoding_gives_the_tones_power_and_a_cut_copy_is_named(tmp_path, name, container, subtype):
     path = save(tmp_path / name, tone(duration=2), format=container, subtype=subtype)
     table = pd.DataFrame({"file": [name], "start": [1.0], "end": [1.2]})
-    levels = read_calls(table, audio=tmp_path).spectrograms[0]
+    levels = on_paper(table, audio=tmp_path).spectrograms[0]
     np.testing.assert_allclose(
         levels.sel(frequency=PAPER[15], method="nearest"), 10 * np.log10(0.02), atol=0.7
     )
@@ -102,14 +107,14 @@ def test_a_streamed_wav_is_not_taken_as_cut_off(tmp_path):
 
 def test_channels(tmp_path):
     save(tmp_path / "a.wav", np.c_[tone(PAPER[12]), tone(PAPER[18])])
-    first = read_calls(tmp_path)
+    first = on_paper(tmp_path)
     assert peak(first.spectrograms[0]) == pytest.approx(PAPER[12])
     assert "channel 1 is used" in " ".join(first.notes)
-    assert peak(read_calls(tmp_path, channel=2).spectrograms[0]) == pytest.approx(PAPER[18])
+    assert peak(on_paper(tmp_path, channel=2).spectrograms[0]) == pytest.approx(PAPER[18])
     table = pd.DataFrame({"file": "a.wav", "start": 0, "end": 0.2, "Channel": [2, 1]})
-    assert list(map(peak, read_calls(table, audio=tmp_path).spectrograms)) == pytest.approx(PAPER[[18, 12]])
+    assert list(map(peak, on_paper(table, audio=tmp_path).spectrograms)) == pytest.approx(PAPER[[18, 12]])
     with pytest.raises(InputError, match="channel 3 is wanted, but the file has 2"):
-        read_calls(tmp_path, channel=3)
+        on_paper(tmp_path, channel=3)
 
 
 def test_every_bad_clip_is_named_at_once_and_can_be_skipped(tmp_path):
@@ -133,12 +138,12 @@ def test_every_bad_clip_is_named_at_once_and_can_be_skipped(tmp_path):
         "cut.wav": "cut off",
     }
     with pytest.raises(InputError, match="--skip-bad") as caught:
-        read_calls(tmp_path)
+        read_calls(tmp_path, step=0.01)
     assert len(caught.value.problems) == len(reasons)
     for name, reason in reasons.items():
         assert any(name in problem and reason in problem for problem in caught.value.problems), name
     with pytest.warns(InputWarning, match="Left out 8 unusable calls"):
-        calls = read_calls(tmp_path, skip_bad=True)
+        calls = read_calls(tmp_path, step=0.01, skip_bad=True)
     assert calls.table["file"].tolist() == list(map(str, good))
     assert all(name in calls.notes[-1] for name in reasons)
     with pytest.raises(InputError, match="(?s)no calls.*silent"):
@@ -148,10 +153,10 @@ def test_every_bad_clip_is_named_at_once_and_can_be_skipped(tmp_path):
 def test_digital_silence_has_a_floor_and_clipping_a_warning(tmp_path):
     gap = tone()
     gap[3000:6000] = 0
-    levels = read_calls(save(tmp_path / "gap.wav", gap)).spectrograms[0]
+    levels = on_paper(save(tmp_path / "gap.wav", gap)).spectrograms[0]
     assert float(levels.max() - levels.min()) == pytest.approx(80)
     with pytest.warns(InputWarning, match="Clipping.*loud.wav"):
-        read_calls(save(tmp_path / "loud.wav", np.clip(8 * tone(), -1, 1)))
+        on_paper(save(tmp_path / "loud.wav", np.clip(8 * tone(), -1, 1)))
 
 
 def test_trimming_moves_the_times_and_keeps_the_call(tmp_path):
@@ -166,7 +171,7 @@ def test_sample_rates_give_the_same_spectrogram_on_one_grid(tmp_path):
     sound = signal.resample_poly(np.random.default_rng(1).normal(0, 0.1, 2400), 12, 1)
     for rate in (16_000, 22_050, 44_100, 96_000):
         save(tmp_path / f"{rate}.wav", signal.resample_poly(sound, rate, 96_000), rate, subtype="FLOAT")
-    calls = read_calls(tmp_path)
+    calls = on_paper(tmp_path)
     assert band_edges(calls.frequencies)[1][-1] < 8000
     assert "above 8000 Hz" in " ".join(calls.notes)
     for levels in calls.spectrograms[1:]:
@@ -178,32 +183,36 @@ def test_sample_rates_give_the_same_spectrogram_on_one_grid(tmp_path):
     [(60_000, 0.003, 384_000), (45_000, 0.1, 250_000), (18, 4, 1000), (20, 1, 2000)],
 )
 def test_the_grid_follows_bats_and_elephants(tmp_path, pitch, duration, rate):
-    calls = read_calls(save(tmp_path / "a.wav", tone(pitch, duration, rate), rate))
+    calls = on_paper(save(tmp_path / "a.wav", tone(pitch, duration, rate), rate))
     assert abs(np.log(peak(calls.spectrograms[0]) / pitch)) < 0.23
     assert 12 <= len(calls.spectrograms[0]) <= 50
     assert len(calls.frequencies) <= 26
     rungs = np.log(calls.frequencies / 63) / 0.23
     np.testing.assert_allclose(rungs, np.round(rungs), atol=1e-9)
     assert f"step is {calls.step:g} s" in " ".join(calls.notes)
+    chosen = read_calls(tmp_path)
+    assert abs(np.log(peak(chosen.spectrograms[0]) / pitch)) < 0.12 and len(chosen.spectrograms[0]) >= 11
 
 
 def test_a_low_sample_rate_that_hides_a_group_is_named(tmp_path):
     save(tmp_path / "bat" / "a.wav", tone(45_000, rate=192_000), 192_000)
     save(tmp_path / "bird" / "slow.wav")
-    with pytest.warns(InputWarning, match="Group bat is loudest near .*slow.wav"):
-        read_calls(tmp_path)
+    for grid in ("paper", None):
+        with pytest.warns(InputWarning) as heard:
+            read_calls(tmp_path, grid=grid)
+        assert re.match("Group bat is loudest near .*slow.wav", str(heard[0].message))
 
 
 def test_bands_that_were_filtered_away_are_dropped(tmp_path):
     noise = np.random.default_rng(2).normal(0, 0.2, 9000)
     save(tmp_path / "a.wav", signal.sosfilt(signal.ellip(14, 0.1, 120, 5000, fs=44_100, output="sos"), noise))
-    calls = read_calls(tmp_path)
+    calls = on_paper(tmp_path)
     np.testing.assert_allclose(calls.frequencies, PAPER[:20])
     assert "empty in every call" in " ".join(calls.notes)
 
 
 def test_the_grid_can_be_set(tmp_path):
-    calls = read_calls(save(tmp_path / "a.wav"), step=0.02, fmin=499, fmax=4980)
+    calls = on_paper(save(tmp_path / "a.wav"), step=0.02, fmin=499, fmax=4980)
     assert calls.spectrograms[0].shape == (9, 11)
     np.testing.assert_allclose(calls.frequencies, PAPER[9:20])
 
@@ -212,7 +221,7 @@ def test_one_very_long_call_is_doubted_and_pads_no_other(tmp_path):
     for number, duration in enumerate([0.2, 0.2, 0.2, 2]):
         save(tmp_path / f"{number}.wav", tone(duration=duration))
     with pytest.warns(InputWarning, match="5 times.*3.wav"):
-        assert [len(levels) for levels in read_calls(tmp_path).spectrograms] == [19, 19, 19, 199]
+        assert [len(levels) for levels in on_paper(tmp_path).spectrograms] == [19, 19, 19, 199]
 
 
 def test_only_the_call_is_read_from_hours_of_sound(tmp_path):
@@ -231,7 +240,7 @@ def test_only_the_call_is_read_from_hours_of_sound(tmp_path):
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert most < size / 20
-    assert peak(calls.spectrograms[0]) == pytest.approx(PAPER[15])
+    assert peak(calls.spectrograms[0]) == pytest.approx(PAPER[15], rel=2 ** (1 / 24) - 1)
     with pytest.raises(InputError, match="too long for one call"):
         read_calls(tmp_path)
 

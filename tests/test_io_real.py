@@ -15,15 +15,15 @@ from bioacgp.io.tables import read_table
 PAPER = 63 * np.exp(0.23 * np.arange(26))
 
 
-def test_zebra_finch_calls_keep_the_usual_grid(data):
-    calls = read_calls(data / "zebra-finch-calls")
+def test_zebra_finch_calls_keep_the_papers_grid(data):
+    calls = read_calls(data / "zebra-finch-calls", grid="paper")
     assert calls.describe()["calls"].tolist() == [21, 25, 25, 20]
     assert calls.step == 0.01
     np.testing.assert_allclose(calls.frequencies, PAPER)
 
 
 def test_speech_at_8_khz_loses_the_top_bands(data):
-    calls = read_calls(data / "spoken-one", group_pattern="_(.+)_", longest=5)
+    calls = read_calls(data / "spoken-one", group_pattern="_(.+)_", longest=5, grid="paper")
     assert calls.describe()["calls"].tolist() == [5] * 6
     np.testing.assert_allclose(calls.frequencies[-1], PAPER[17])
 
@@ -33,7 +33,7 @@ def test_song_syllables_with_absent_files(data):
     with pytest.raises(InputError, match="--skip-missing"):
         read_calls(path)
     with pytest.warns(InputWarning, match=f"Left out {len(pd.read_csv(path)) - 433} rows"):
-        calls = read_calls(path, skip_missing=True)
+        calls = read_calls(path, skip_missing=True, grid="paper")
     assert (len(calls), calls.step, calls.groups) == (433, 0.005, list("abcdefgi"))
 
 

@@ -18,8 +18,8 @@ from .common import say, tell
 from ..errors import InputError
 
 # %% ../../nbs/cli/checking.ipynb #39ef4502
-def _checker(job: click.Command, inspect: Callable[..., Any]) -> click.Command:
-    """A command with the job's options, none of them required, that calls `inspect`."""
+def _checker(job: click.Command, inspect: Callable[..., Any], *own: click.Option) -> click.Command:
+    """A command with the job's options, none of them required, and any of its `own`, that calls `inspect`."""
 
     def run(
         out: str | None, quiet: bool, scheduler: str | None, device: str | None = None, **options: Any
@@ -28,7 +28,7 @@ def _checker(job: click.Command, inspect: Callable[..., Any]) -> click.Command:
             tell(f"Caution: {doubt}" for doubt in cost.doubts)
             say(f"This can be fitted. Expect {cost}.")
 
-    options = list(map(copy.copy, job.params))
+    options = [*map(copy.copy, job.params), *own]
     for option in options:
         option.required &= isinstance(option, click.Argument)
     return click.Command(
@@ -75,7 +75,7 @@ class _Checks(click.Group):
 @click.group(
     cls=_Checks,
     commands=[
-        _checker(shapes.shapes, shapes.inspect),
+        _checker(shapes.shapes, shapes.inspect, shapes.picture_option),
         _checker(density.density, density.inspect),
         _checker(dialects.dialects, dialects.inspect),
         _checker(compositions.compositions, compositions.inspect),

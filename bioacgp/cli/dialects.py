@@ -24,6 +24,7 @@ from bioacgp.cli.common import (
     publishing,
     say,
     show,
+    spectrogram_options,
     tell,
     together,
 )
@@ -57,7 +58,7 @@ _reading = together(
     ),
     click.option("--coefficients", type=int, metavar="N", default=10, help="MFCCs to analyse. Default: 10."),
     click.option("--times", type=int, metavar="N", help="Points in a curve. Default: from the sound."),
-    click.option("--fmax", type=float, metavar="HZ", help="The highest frequency. Default: from the sound."),
+    spectrogram_options,
     click.option("--channel", type=int, metavar="N", help="From 1. Default: the table's, or the first."),
     click.option("--align/--no-align", default=None, help="Default: align audio, and not curves."),
     click.option(

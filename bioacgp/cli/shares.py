@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import bioacgp
-from .common import command_line, destination, every_command, names, say, tell
+from .common import command_line, destination, every_command, names, say, spectrogram_options, tell
 from ..errors import InputError
 
 # %% ../../nbs/cli/shares.ipynb #c6c870ca
@@ -34,7 +34,7 @@ def _finish(shares: Any, folder: Path) -> None:
 @click.option("--group-pattern", metavar="REGEX", help="Finds the label in a file's name.")
 @click.option("--only", type=names, metavar="A,B", help="The labels to learn.")
 @click.option("--seconds", type=float, metavar="S", help="An image's length. Default: from the calls.")
-@click.option("--fmax", type=float, metavar="HZ", help="Default: half the lowest sample rate.")
+@spectrogram_options
 @click.option("--steps", type=int, metavar="N", default=600, help="Of training. Default: 600.")
 @click.option("--per", type=click.Choice(["recording", "call"]), default="recording", help="What a row is.")
 @click.option("--skip-missing", is_flag=True, help="Go on without recordings that are not found.")
@@ -60,9 +60,9 @@ def classify(
     if not isinstance(model, bioacgp.esag.Classifier):
         raise InputError(f"{labelled} holds a fit, and not a classifier.")
     tell(model.settings["notes"])
-    skips = {name: options[name] for name in ("skip_missing", "skip_bad")}
+    shared = {name: options[name] for name in ("skip_missing", "skip_bad", "time_expansion")}
     audio = options["audio"] if recordings == labelled else None
-    shares = model.shares(recordings, audio=audio, per=per, details=details, **skips)
+    shares = model.shares(recordings, audio=audio, per=per, details=details, **shared)
     with staged(folder) as stage:
         model.save(stage / "classifier.nc")
         write_csv(model.confusion, stage / "confusion.csv", index=True)

@@ -10,65 +10,74 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from librosa import filters, mel_frequencies
 from scipy.fft import dct, idct
 from scipy.signal import ShortTimeFFT, get_window
 
 from ..arrays import Floats
+from ..io.filterbank import Bands, even_bands
 
 # %% ../../nbs/dcov/cepstra.ipynb #29dff380
 BANDS, KEPT = 40, 24  # more coefficients are kept than are analysed, since formants need them
-DEPTH = 1e-7  # the floor, as a share of a token's greatest power
+DEPTH = 70.0  # the usual dynamic range, in dB
 
 
 class Frames(NamedTuple):
-    """How sound is cut into frames."""
+    """How sound is cut into frames, and each frame into bands."""
 
     rate: int  # samples a second
     window: int  # samples
+    bands: Bands | None = None  # by default, `BANDS` mel bands from 0 Hz to half the rate
+    dynamic_range: float = DEPTH  # dB below a token's greatest power
+
+    @property
+    def filters(self) -> Bands:
+        """The bands in use."""
+        return self.bands or even_bands(0, self.rate / 2, BANDS, "mel")
 
 
 @cache
 def _tools(frames: Frames) -> tuple[ShortTimeFFT, Floats]:
     size = max(512, 2 ** int(np.ceil(np.log2(frames.window))))
+    size = max(size, frames.bands.transform_size(frames.rate, frames.window)) if frames.bands else size
     transform = ShortTimeFFT(get_window("hann", frames.window), frames.window // 5, frames.rate, mfft=size)
-    return transform, filters.mel(sr=frames.rate, n_fft=size, n_mels=BANDS, htk=True, dtype=np.float64)
+    return transform, frames.filters.triangles(frames.rate, size)
 
 
-def _cepstra(spectra: np.ndarray, bank: Floats) -> Floats:
-    power = np.abs(spectra.T) ** 2 @ bank.T
-    return dct(10 * np.log10(power + DEPTH * power.max()), norm="ortho")[:, :KEPT] / np.sqrt(BANDS)
+def _cepstra(spectra: np.ndarray, frames: Frames) -> Floats:
+    power = np.abs(spectra.T) ** 2 @ _tools(frames)[1].T
+    levels = 10 * np.log10(power + 10 ** (-frames.dynamic_range / 10) * power.max())
+    return dct(levels, norm="ortho")[:, :KEPT] / np.sqrt(power.shape[1])
 
 
 def mfcc(samples: Floats, frames: Frames) -> Floats:
     """Coefficients (time, `KEPT`) in dB, at even times from the first sample to the last."""
-    transform, bank = _tools(frames)
+    transform = _tools(frames)[0]
     padded = np.pad(samples - samples.mean(), frames.window // 2 + 1, mode="reflect")
     starts = np.linspace(0, len(samples), len(samples) // transform.hop + 1).round().astype(int)
     pieces = padded[1 + starts[:, None] + np.arange(frames.window)] * transform.win
-    return _cepstra(np.fft.rfft(pieces, transform.mfft).T, bank)
+    return _cepstra(np.fft.rfft(pieces, transform.mfft).T, frames)
 
 
-def outline(coefficients: Floats, rate: int) -> tuple[Floats, Floats]:
+def outline(coefficients: Floats, frames: Frames) -> tuple[Floats, Floats]:
     """The bands' centres in Hz, and the smooth spectra (..., band) in dB that coefficients describe."""
-    centres = mel_frequencies(BANDS + 2, fmax=rate / 2, htk=True)[1:-1]
-    return centres, idct(coefficients, n=BANDS, norm="ortho") * np.sqrt(BANDS)
+    centres = frames.filters.frequencies
+    return centres, idct(coefficients, n=len(centres), norm="ortho") * np.sqrt(len(centres))
 
 # %% ../../nbs/dcov/cepstra.ipynb #d0e72d16
 def revoice(samples: Floats, frames: Frames, times: Floats, wanted: Floats) -> Floats:
     """A sound with the coefficients `wanted` (time, `KEPT`) at these seconds. Beyond them it is unchanged."""
-    transform, bank = _tools(frames)
+    transform = _tools(frames)[0]
     clock, samples = transform.t(len(samples)), samples - samples.mean()
     beyond = np.maximum(times[0] - clock, clock - times[-1]) * frames.rate / frames.window
     inside = (clock >= times[0]) & (clock <= times[-1])
-    own = _cepstra(transform.stft(samples, padding="even"), bank).T
+    own = _cepstra(transform.stft(samples, padding="even"), frames).T
     gaps = wanted.T - [np.interp(times, clock, row) for row in own]
     target = (own + [np.interp(clock, times, row) for row in gaps]).T
     for _ in range(3):
         spectra = transform.stft(samples, padding="even")
-        change = target - _cepstra(spectra, bank)
+        change = target - _cepstra(spectra, frames)
         change[:, 0] -= change[inside, 0].mean()  # coefficients say nothing of the recording's level
-        centres, gains = outline(change * np.clip(1 - beyond, 0, 1)[:, None], frames.rate)
+        centres, gains = outline(change * np.clip(1 - beyond, 0, 1)[:, None], frames)
         gains = np.array([np.interp(transform.f, centres, row) for row in gains.clip(-30, 30)])
         samples = transform.istft(spectra * 10 ** (gains.T / 20), k1=len(samples))
     return samples

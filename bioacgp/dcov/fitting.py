@@ -27,9 +27,9 @@ from .sites import word_means
 from .smoothing import KINDS, Bandwidth, candidates, cross_validate, widths
 from .tokens import Tokens
 from ..errors import InputError
-from ..io.collection import is_positive
 from ..io.degrees import whereabouts
 from ..io.findings import CAUTION, Findings, count, listing
+from ..io.values import is_positive
 from ..results import summary_table
 
 # %% ../../nbs/dcov/fitting.ipynb #1b192eff

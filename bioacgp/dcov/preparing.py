@@ -6,7 +6,7 @@
 __all__ = ['SPEECH', 'LONGEST', 'STEPS', 'Clip', 'inspect', 'choose_frames', 'register', 'own_times', 'cepstra', 'choose_voices']
 
 # %% ../../nbs/dcov/preparing.ipynb #73a04b7d
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -19,12 +19,14 @@ from ..arrays import Floats
 from ..checkpoints import open_run
 from . import alignment
 from .alignment import at
-from .cepstra import Frames, mfcc
+from .cepstra import BANDS, DEPTH, Frames, mfcc
 from .screening import amplitude
 from .tokens import Voices
 from ..errors import InputError
 from ..io.audio import Recording, is_clipped, read_samples
 from ..io.findings import Findings
+from ..io.gridding import bands_for
+from ..io.resolution import CYCLES, Resolution
 from ..io.stretches import Stretch, sound_of
 
 # %% ../../nbs/dcov/preparing.ipynb #6ea78ded
@@ -43,6 +45,7 @@ class Clip(NamedTuple):
     amplitude: Floats
     treble: float  # the share of its power that lies above `SPEECH`
     clipped: bool
+    stretch: Stretch
 
     def samples(self, rate: int) -> Floats:
         """The sound at this many samples a second."""
@@ -56,19 +59,33 @@ def inspect(stretch: Stretch) -> Clip:
     power = np.abs(np.fft.rfft(sound - sound.mean())) ** 2
     treble = power[np.fft.rfftfreq(len(sound), 1 / recording.rate) > SPEECH].sum() / power.sum()
     facts = np.abs(sound - sound.mean()).max(), amplitude(sound, recording.rate), treble, is_clipped(sound)
-    return Clip(recording, stretch.start, stretch.end, stretch.channel, *facts)
+    return Clip(recording, stretch.start, stretch.end, stretch.channel, *facts, stretch)
 
 # %% ../../nbs/dcov/preparing.ipynb #7e090614
-def choose_frames(clips: list[Clip], fmax: float | None, found: Findings) -> Frames:
-    """Frames that suit all these clips, up to `fmax` Hz."""
-    rates = sorted({clip.recording.rate for clip in clips})
+def choose_frames(clips: list[Clip], words: Iterable[str], asked: Resolution, found: Findings) -> Frames:
+    """Frames and bands that suit all these clips, as far as `asked` leaves them open."""
+    rates, fmax = sorted({clip.recording.rate for clip in clips}), asked.fmax
     if fmax is not None and fmax > rates[0] / 2:
         raise InputError(f"`fmax` is {fmax:g} Hz, but a recording reaches only {rates[0] / 2:g} Hz.")
-    speech = np.median([clip.treble for clip in clips]) < 0.05
-    rate = round(2 * fmax) if fmax else min(rates[0], 2 * SPEECH) if speech else rates[0]
-    seconds = min(0.025, float(np.median([clip.end - clip.start for clip in clips])) / 6)
-    frames = Frames(rate, max(32, round(seconds * rate)))
-    found.notes.append(f"MFCCs reach {rate / 2:g} Hz, in frames of {1000 * frames.window / rate:.3g} ms.")
+    dull = np.median([clip.treble for clip in clips]) < 0.05
+    rate = round(2 * fmax) if fmax else min(rates[0], 2 * SPEECH) if dull else rates[0]
+    stretches = [clip.stretch._replace(label=word) for clip, word in zip(clips, words)]
+    bands, peak = bands_for(stretches, asked, BANDS, rate / 2, found)
+    if bands:  # resampling must leave the top band whole, and spares very low sound a huge transform
+        needed = 100 * int(np.ceil(2.4 * bands.edges(1)[1][-1] / 100))
+        rate = min(rates[0], int(np.clip(rate, needed, 8 * needed)))
+    length = float(np.median([clip.end - clip.start for clip in clips]))
+    seconds = asked.window or min(max(CYCLES / peak, length / 100) if peak else 0.025, length / 6)
+    if seconds > length:
+        raise InputError(f"`window` is {seconds:g} s, but the median token lasts only {length:.3g} s.")
+    if asked.window and asked.window * rate < 32:
+        raise InputError(f"`window` must hold 32 samples, which is {32 / rate:.2g} s for these bands.")
+    frames = Frames(rate, max(32, round(seconds * rate)), bands, float(asked.dynamic_range or DEPTH))
+    reach = f"Cepstra come from {bands}" if bands else f"MFCCs reach {rate / 2:g} Hz"
+    found.notes.append(
+        f"{reach}, in frames of {1000 * frames.window / rate:.3g} ms. The dynamic range is "
+        f"{frames.dynamic_range:g} dB."
+    )
     if len(rates) > 1:
         found.doubts.append(
             f"Sample rates run from {rates[0]} to {rates[-1]} Hz. "
@@ -116,4 +133,5 @@ def choose_voices(clips: list[Clip], frames: Frames, values: Floats, words: pd.S
         for _, rows in sorted(words.groupby(words.to_numpy()).indices.items())
     ]
     samples = [clips[row].samples(frames.rate) for row in chosen]
-    return Voices(*frames, samples, own[chosen] * [[len(sound) / frames.rate] for sound in samples])
+    times = own[chosen] * [[len(sound) / frames.rate] for sound in samples]
+    return Voices(frames.rate, frames.window, samples, times, frames.bands, frames.dynamic_range)

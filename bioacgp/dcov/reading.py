@@ -27,13 +27,14 @@ from .screening import Screen, screen
 from .tokens import Tokens
 from ..errors import InputError
 from ..io.audio import open_recording
-from ..io.collection import is_positive
 from ..io.columns import PLACES, numbers, usual_column
 from ..io.findings import Findings, count, listing
 from ..io.locating import locate
+from ..io.resolution import Resolution, check_numbers
 from ..io.selections import is_known, merge_views, table_selections
 from ..io.stretches import stretch_of, tell_of
 from ..io.tables import name_key, read_cells
+from ..io.values import is_positive
 
 # %% ../../nbs/dcov/reading.ipynb #bfcb8357
 _MARKS = ("segmentstart", "segmentend")
@@ -48,17 +49,20 @@ def _marks(cells: pd.DataFrame, found: Findings) -> pd.DataFrame:
     return pd.DataFrame({name: numbers(marked, name, found, times=True) for name in columns}, marked.index)
 
 
-def _shares(marks: pd.DataFrame, table: pd.DataFrame, name: str, found: Findings) -> dict[int, Floats]:
-    """The marks as shares of their tokens, by position in the table."""
+def _shares(
+    marks: pd.DataFrame, table: pd.DataFrame, slowed: list[float], name: str, found: Findings
+) -> dict[int, Floats]:
+    """The marks as shares of their tokens, by position in the table. Each is `slowed` as its file is."""
     shares = {}
     for place, token in table[table["row"].isin(marks.index)].iterrows():
-        shares[place] = (marks.loc[token["row"]].to_numpy() - token["start"]) / (
+        shares[place] = (marks.loc[token["row"]].to_numpy() / slowed[place] - token["start"]) / (
             token["end"] - token["start"]
         )
         if not _is_range(shares[place], 1 + 1e-6):
             found.problems.append(
-                f"{name}, row {token['row']}: the segment must lie within {token['start']:g} to "
-                f"{token['end']:g} s of the recording, and end after it starts."
+                f"{name}, row {token['row']}: the segment must lie within "
+                f"{token['start'] * slowed[place]:g} to {token['end'] * slowed[place]:g} s of the "
+                "recording, and end after it starts."
             )
     return shares
 
@@ -88,7 +92,12 @@ def _segments(given: Any, words: set[str], marked: set[str], found: Findings) ->
 
 # %% ../../nbs/dcov/reading.ipynb #f831a938
 def _clips(
-    cells: pd.DataFrame, origin: Path | None, audio: Any, channel: int | None, found: Findings
+    cells: pd.DataFrame,
+    origin: Path | None,
+    audio: Any,
+    channel: int | None,
+    expansion: float | None,
+    found: Findings,
 ) -> dict[int, Clip]:
     """The usable clips, by position in the table."""
     own = " ".join([*LABELS.values(), *_MARKS])
@@ -116,7 +125,9 @@ def _clips(
             try:
                 if (first := seen.setdefault((row.path, row.start, row.end, row.channel), place)) < place:
                     raise InputError(f"it repeats row {cells.index[first]}. Remove one of them.")
-                clips[place] = preparing.inspect(stretch := stretch_of(row, header(row.path), channel))
+                clips[place] = preparing.inspect(
+                    stretch := stretch_of(row, header(row.path, expansion), channel)
+                )
                 stretches.append(stretch)
             except InputError as error:
                 found.unusable.append(f"{row.where}: {error}")
@@ -234,7 +245,14 @@ def read_tokens(
     segments: Mapping[str, tuple[float, float]] | tuple[float, float] | None = None,
     coefficients: int = 10,
     times: int | None = None,
+    fmin: float | None = None,
     fmax: float | None = None,
+    bands_per_octave: float | None = None,
+    scale: str | None = None,
+    bands: int | None = None,
+    window: float | None = None,
+    dynamic_range: float | None = None,
+    time_expansion: float | None = None,
     channel: int | None = None,
     align: bool | None = None,
     duration: tuple[float, float] | None = None,
@@ -248,26 +266,36 @@ def read_tokens(
 
     `audio` is the recordings' folder, if they are not beside the table. In their place, `curves` names
     columns of measurements, or is an array (time, coefficient) for each row. `segments` gives the part of
-    each word to use, as shares of aligned time. Audio is measured as `coefficients` MFCCs up to `fmax` Hz. It
+    each word to use, as shares of aligned time. Audio is measured as so many cepstral `coefficients`. It
     is aligned by default, and curves are not. Screening keeps a range of `duration` in seconds, and drops
     the `quietest` and `noisiest` shares; by default it drops only outliers. A curve is kept at `times` times:
     from audio, by default one for each frame's length, from 20 to 100. `channel` is by default the
     table's, or else the first. The alignment of audio is saved in the folder `checkpoint`, as for `fit`.
+
+    The options from `fmin` to `time_expansion` are those of `read_calls`. By default speech gets mel bands,
+    and other sound gets logarithmic bands over its own range.
     """
     found, rules = Findings(), Screen(duration, quietest, noisiest)
     found.problems += limits.whole({} if channel is None else {"channel": channel}, {"channel": 1})
+    asked = Resolution(fmin, fmax, scale, bands_per_octave, bands, window, None, dynamic_range)
+    asked.check(found)
+    check_numbers(found, time_expansion=time_expansion)
     _check_options(coefficients, times, fmax, rules, found)
     cells = token_cells(source, found)
     if curves is None:
         limits.TOKENS.check(len(cells), cells.attrs["name"])
     table = labels(cells, found)
     if curves is not None:
-        unused = rules._asdict() | {
-            "audio": audio,
-            "fmax": fmax,
-            "channel": channel,
-            "skip_bad": skip_bad or None,
-        }
+        unused = (
+            rules._asdict()
+            | asked._asdict()
+            | {
+                "audio": audio,
+                "time_expansion": time_expansion,
+                "channel": channel,
+                "skip_bad": skip_bad or None,
+            }
+        )
         if given := [name for name, value in unused.items() if value is not None]:
             found.problems.append(
                 f"These apply only to audio: {listing(given)}. Drop the rows that you do not want."
@@ -279,16 +307,21 @@ def read_tokens(
         )
 
     origin = None if isinstance(source, pd.DataFrame) else Path(source).expanduser()
-    marks, usable = _marks(cells, found), _clips(cells, origin, audio, channel, found)
+    marks, usable = _marks(cells, found), _clips(cells, origin, audio, channel, time_expansion, found)
     found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
     table, clips, left_out = _screened(table, usable, rules, found)
-    words, shares = table["word"], _shares(marks, table, cells.attrs["name"], found)
+    slowed = [clip.stretch.slowed for clip in clips]
+    words, shares = table["word"], _shares(marks, table, slowed, cells.attrs["name"], found)
     cuts = _segments(segments, set(words), set(words[list(shares)]), found)
     if len(marks) and not shares and not cuts:
         found.problems.append("Every token with a marked segment was left out. Mark another.")
     found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
 
-    frames = preparing.choose_frames(clips, fmax, found)
+    frames = preparing.choose_frames(clips, words, asked, found)
+    if coefficients > (most := len(frames.filters.centres)):
+        raise InputError(
+            f"There are only {most} bands, too few for {coefficients} `coefficients`. Ask for more bands."
+        )
     arrays = preparing.cepstra(clips, frames)
     spans = (table["end"] - table["start"]).to_numpy() * frames.rate / frames.window  # in frames' lengths
     steps = int(np.clip(2 * np.median(spans), preparing.STEPS, 160))

@@ -15,7 +15,7 @@ import numpy as np
 import soundfile as sf
 
 from ..arrays import Floats
-from .cepstra import Frames, revoice
+from .cepstra import revoice
 from .tokens import Voices
 from ..errors import InputError
 from ..results import check_writable, staged
@@ -47,7 +47,7 @@ class Sound(NamedTuple):
 # %% ../../nbs/dcov/sounds.ipynb #0772989a
 def speak(voices: Voices, word: int, curve: Floats) -> Sound:
     """This curve (time, coefficient) in the word's voice, with a 5 ms fade at each end."""
-    samples = revoice(voices.samples[word], Frames(voices.rate, voices.window), voices.times[word], curve)
+    samples = revoice(voices.samples[word], voices.frames, voices.times[word], curve)
     edge = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1])
     samples = samples * np.minimum(edge / (voices.window / 5), 1)
     return Sound(0.7 * samples / np.abs(samples).max(), voices.rate)

@@ -8,13 +8,15 @@ __all__ = ['Voices', 'Tokens']
 # %% ../../nbs/dcov/tokens.ipynb #fedc4fa6
 import json
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..arrays import Floats, Ints
+from .cepstra import DEPTH, Frames
+from ..io.filterbank import Bands
 from ..io.findings import count
 from ..results import fingerprint, pack_table, unpack_table
 
@@ -26,6 +28,13 @@ class Voices(NamedTuple):
     window: int  # samples in a frame
     samples: list[Floats]
     times: Floats  # (word, time): the second, in that token, of each time of the curves
+    bands: Bands | None = None  # as in `Frames`
+    dynamic_range: float = DEPTH
+
+    @property
+    def frames(self) -> Frames:
+        """How the tokens were measured."""
+        return Frames(self.rate, self.window, self.bands, self.dynamic_range)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,16 +95,29 @@ class Tokens:
                 "ends": ("word", np.cumsum(list(map(len, voices.samples)))),
                 "times": (("word", "time"), voices.times),
             }
-            parts["voices"] = xr.Dataset(arrays, attrs={"rate": voices.rate, "window": voices.window})
+            attrs: dict[str, Any] = {"rate": voices.rate, "window": voices.window}
+            if (voices.bands, voices.dynamic_range) == (None, DEPTH):
+                parts["voices"] = xr.Dataset(arrays, attrs=attrs)
+            else:  # under another name, so that a release that knows only mels makes no wrong sound
+                attrs |= {"bands": json.dumps(voices.bands), "dynamic_range": voices.dynamic_range}
+                parts["banded_voices"] = xr.Dataset(arrays, attrs=attrs)
         return parts | {"curves": curves}
 
     @classmethod
     def unpack(cls, parts: dict[str, xr.Dataset]) -> "Tokens":
         """The tokens that `pack` was given."""
         found = json.loads(parts["curves"].attrs["words"]) | {k: v.values for k, v in parts["curves"].items()}
-        if (part := parts.get("voices")) is not None:
+        if (part := parts.get("voices", parts.get("banded_voices"))) is not None:
             samples = np.split(part["samples"].values, part["ends"].values[:-1])
-            found["voices"] = Voices(int(part.rate), int(part.window), samples, part["times"].values)
+            bands, depth = json.loads(part.attrs.get("bands", "null")), part.attrs.get("dynamic_range", DEPTH)
+            found["voices"] = Voices(
+                int(part.rate),
+                int(part.window),
+                samples,
+                part["times"].values,
+                bands and Bands.restore(bands),
+                float(depth),
+            )
         return cls(unpack_table(parts["tokens"]), left_out=unpack_table(parts["left_out"]), **found)
 
     def __len__(self) -> int:

@@ -21,12 +21,14 @@ import bioacgp
 from .. import results
 from ..errors import InputError
 from .network import Weights, learn, probabilities
-from ..io.collection import is_positive
 from ..io.findings import Findings, count, listing
+from ..io.gridding import bands_for
 from ..io.joining import join
-from ..io.mels import View, find_clips, images_of
+from ..io.mels import BANDS, DEPTH, View, find_clips, images_of
+from ..io.resolution import Resolution, check_numbers
 from ..io.sources import Source
 from ..io.stretches import Stretch
+from ..io.values import is_positive
 
 # %% ../../nbs/esag/classifier.ipynb #4e3e1fdd
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,17 +62,23 @@ class Classifier:
         audio: str | Path | None = None,
         per: str = "recording",
         details: str | Path | pd.DataFrame | None = None,
+        time_expansion: float | None = None,
         skip_missing: bool = False,
         skip_bad: bool = False,
     ) -> pd.DataFrame:
         """The mean probabilities for each "recording", or each "call", of anything that `read_calls` takes.
 
         `details` is a table with a column `file`, whose other columns are added. `attrs` has any `notes`.
+        `time_expansion` is that of these recordings, as in `read_calls`.
         """
         if per not in ("recording", "call"):
             raise InputError(f"`per` must be 'recording' or 'call', not {per!r}.")
-        found, view, rows = Findings(), View(**self.settings["view"]), []
-        clips = find_clips(source, audio, None, "^(.)", None, found)
+        found, view, rows = Findings(), View.restore(self.settings["view"]), []
+        check_numbers(found, time_expansion=time_expansion)
+        found.settle()
+        if not self.settings.get("true_speed"):  # it learnt from files as they play, whatever their metadata
+            time_expansion = time_expansion or 1
+        clips = find_clips(source, audio, None, "^(.)", None, found, time_expansion)
         found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
         if details is not None and clips:
             join(pd.DataFrame({"file": [str(clip.recording.path) for clip in clips]}), details)
@@ -143,6 +151,27 @@ def _held_out(clips: list[Stretch], rng: np.random.Generator, found: Findings) -
     return held
 
 
+def _view(clips: list[Stretch], seconds: float | None, asked: Resolution, found: Findings) -> View:
+    """The extent of an image that suits these clips and options."""
+    seconds = seconds or min(float(np.quantile([clip.duration for clip in clips], 0.95)), 3)
+    if asked.window and asked.window > seconds:
+        raise InputError(f"`window` is {asked.window:g} s, but an image lasts only {seconds:.3g} s.")
+    top = asked.fmax or min(clip.recording.rate for clip in clips) / 2
+    bands = bands_for(clips, asked, BANDS, top, found)[0]
+    view = View(
+        seconds,
+        asked.fmax or (bands.centres[-1] if bands else top),
+        bands,
+        asked.window and float(asked.window),
+        float(asked.dynamic_range or DEPTH),
+    )
+    found.notes.append(
+        f"An image lasts {seconds:.3g} s and has {bands or f'{BANDS} mel bands up to {top:g} Hz'}. Its "
+        f"dynamic range is {view.dynamic_range:g} dB."
+    )
+    return view
+
+
 def train(
     source: Source,
     *,
@@ -151,7 +180,14 @@ def train(
     group_pattern: str | None = None,
     only: Any = None,
     seconds: float | None = None,
+    fmin: float | None = None,
     fmax: float | None = None,
+    bands_per_octave: float | None = None,
+    scale: str | None = None,
+    bands: int | None = None,
+    window: float | None = None,
+    dynamic_range: float | None = None,
+    time_expansion: float | None = None,
     steps: int = 600,
     seed: int = 0,
     skip_missing: bool = False,
@@ -160,7 +196,8 @@ def train(
     """Learn the groups of labelled calls. The arguments that it shares with `read_calls` mean the same.
 
     seconds: the length of an image. By default it holds 95% of the calls, up to 3 s.
-    fmax: the highest frequency in Hz. By default it is half the lowest sample rate.
+    scale: by default speech gets mel bands up to half the lowest sample rate, and other sound gets
+        logarithmic bands over its own range.
     steps: of training, on 32 images each.
     """
     found = Findings()
@@ -168,12 +205,15 @@ def train(
         1, 10**6
     ):
         raise InputError("`seconds` and `fmax` must be positive, and `steps` a whole number from 1.")
-    every = find_clips(source, audio, group, group_pattern, only, found)
+    asked = Resolution(fmin, fmax, scale, bands_per_octave, bands, window, None, dynamic_range)
+    asked.check(found)
+    check_numbers(found, time_expansion=time_expansion)
+    found.settle()
+    every = find_clips(source, audio, group, group_pattern, only, found, time_expansion)
     found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
     if not every:
         raise InputError(["There are no calls to learn from.", *found.unusable])
-    usual = min(float(np.quantile([clip.end - clip.start for clip in every], 0.95)), 3)
-    view = View(seconds or usual, fmax or min(clip.recording.rate for clip in every) / 2)
+    view = _view(every, seconds, asked, found)
     clips, pictures = [], []
     for clip in every:
         try:
@@ -211,6 +251,7 @@ def train(
     settings = {
         "classes": classes,
         "view": view._asdict(),
+        "true_speed": True,
         "steps": steps,
         "seed": seed,
         "notes": found.tell(),

@@ -26,9 +26,9 @@ from .priors import PAPER, Priors, range_bounds
 from .reading import read_shares
 from .result import CompositionFit
 from .sampler import R_HAT, Plan, sample, settled
-from ..io.collection import is_positive
 from ..io.findings import listing
 from ..io.tables import Table
+from ..io.values import is_positive
 
 # %% ../../nbs/esag/fitting.ipynb #1c45498e
 def _priors(given: Any) -> Priors:

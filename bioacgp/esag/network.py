@@ -25,7 +25,7 @@ WIDTHS, BATCH = (1, 16, 32, 32), 32
 
 def initial(rng: np.random.Generator, bands: int, classes: int) -> Weights:
     """Random filters, scaled so that each layer keeps the size of its input."""
-    weights = {"readout": np.zeros((bands // 8 * WIDTHS[-1], classes)), "offset": np.zeros(classes)}
+    weights = {"readout": np.zeros((-(-bands // 8) * WIDTHS[-1], classes)), "offset": np.zeros(classes)}
     for layer, (before, after) in enumerate(zip(WIDTHS, WIDTHS[1:])):
         weights[f"filters_{layer}"] = rng.normal(0, np.sqrt(2 / 9 / before), (3, 3, before, after))
         weights[f"bias_{layer}"] = np.zeros(after)

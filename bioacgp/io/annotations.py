@@ -8,6 +8,7 @@ __all__ = ['audacity_selections', 'Tier', 'read_tiers', 'textgrid_selections', '
 # %% ../../nbs/io/annotations.ipynb #99ce3f0b
 import re
 from collections.abc import Iterator
+from math import nan
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +34,12 @@ def audacity_selections(text: str, name: str) -> list[Selection]:
         if label := _LABEL.fullmatch(line):
             start, end = (float(time.replace(",", ".")) for time in label.group(1, 2))
             rows.append(Selection(where, cell_text(label[3]), start, end))
+        elif rows and (band := re.fullmatch(rf"\\\s+{_TIME}\s+{_TIME}", line)):
+            low, high = (float(hertz.replace(",", ".")) for hertz in band.groups())
+            rows[-1].band = (
+                low,
+                high if high > low else nan,
+            )  # Audacity writes -1 for a limit that is not set
         elif line and not line.startswith("\\"):
             rows.append(Selection(where, fault="it is not a start, an end and a label, with tabs between."))
     return rows

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ..errors import InputError
+from .expansion import stated_expansion
 from .headers import Raw, counts_its_frames, unfinished
 
 # %% ../../nbs/io/audio.ipynb #cf19e200
@@ -58,11 +59,18 @@ class Recording(NamedTuple):
     cut_off: bool  # the file ends before its header says it should
     raw: Raw | None = None  # where the samples lie, if the header was never finished
     doubt: str = ""
+    expansion: float = 1.0  # how many times slower the file plays; `rate` is the true one
 
     @property
     def duration(self) -> float:
         """In seconds."""
         return self.samples / self.rate
+
+    def slowed(self, expansion: float) -> "Recording":
+        """The same file, given that it plays so many times slower than life."""
+        return self._replace(
+            rate=max(1, round(self.rate / self.expansion * expansion)), expansion=float(expansion)
+        )
 
 
 def _cut_off(log: str) -> bool:
@@ -99,13 +107,20 @@ def _describe(path: Path, stream: BinaryIO) -> Recording:
     return recording
 
 
-def open_recording(path: Path) -> Recording:
-    """Read a file's header. The `InputError` for a file that is of no use says why."""
+def open_recording(path: Path, expansion: float | None = None) -> Recording:
+    """Read a file's header. The `InputError` for a file that is of no use says why.
+
+    `expansion` is the factor of time expansion. By default it is that in the file's metadata, or 1.
+    """
     try:
         if path.stat().st_size == 0:
             raise InputError("the file is empty (0 bytes). Copy it again from its source.")
         with path.open("rb") as stream:  # libsndfile cannot be given every name, nor a descriptor on Windows
             recording = _describe(path, stream)
+            try:
+                expansion = expansion or stated_expansion(stream, recording.rate)
+            except InputError as error:
+                expansion, recording = 1.0, recording._replace(doubt=f"{recording.doubt} {error}".strip())
     except OSError as error:
         raise InputError(f"the file cannot be opened ({error.strerror}).") from None
     except sf.LibsndfileError as error:
@@ -117,7 +132,7 @@ def open_recording(path: Path) -> Recording:
         raise InputError("the file has a header but no sound. Copy it again from its source.")
     if recording.samples >= 2**62:  # libsndfile's mark for a length that it could not find
         raise InputError("the file's length is unknown, so it may be cut off. Save it again as WAV or FLAC.")
-    return recording
+    return recording.slowed(expansion)
 
 # %% ../../nbs/io/audio.ipynb #49f4bcc6
 def _decode(recording: Recording, stream: BinaryIO, first: int, last: int) -> NDArray[np.float64]:

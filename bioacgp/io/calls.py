@@ -10,23 +10,24 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
-from numbers import Integral
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import InputError
-from . import grid
-from .audio import Recording, is_clipped, open_recording, read_samples, sounding
-from .collection import Calls, is_positive, labelled
+from .audio import Recording, is_clipped, open_recording, sounding
+from .background import Survey, margins, survey
+from .collection import Calls, labelled
+from .conditions import conditions_of, doubt_faint, measure
 from .findings import Findings, count, listing
-from .selections import Selection
+from .gridding import calls_on, grid_for, grid_of, paper_grid_for
+from .levels import Grid
+from .resolution import Resolution, check_numbers, choose_range
+from .selections import UNDONE, Selection
 from .sources import Source, gather
-from .spectrograms import PAPER_STEP, count_frames, spectrogram
 from .stretches import Stretch, sound_of, stretch_of, tell_of
 
 # %% ../../nbs/io/calls.ipynb #98d98aaa
@@ -36,57 +37,47 @@ TRIM = 30.0  # decibels below a call's peak
 class _Call(NamedTuple):
     """A call that has passed its checks."""
 
-    where: str
-    group: str
-    recording: Recording
-    start: float
-    end: float
-    channel: int
+    stretch: Stretch
     trimmed: float  # seconds
     clipped: bool
-    profile: NDArray[np.float64]
-
-    @property
-    def duration(self) -> float:
-        return self.end - self.start
+    survey: Survey
 
 
 def _check(row: Selection, recording: Recording, channel: int | None, depth: float | None) -> _Call:
-    stretch = stretch_of(row, recording, channel)
-    samples, start, end = sound_of(stretch, 16, 600), stretch.start, stretch.end
-    whole = end - start
+    whole = stretch = stretch_of(row, recording, channel)
+    samples, rate = sound_of(whole, 16, 600), whole.recording.rate
     if depth is not None:
-        kept = sounding(samples, recording.rate, depth)
-        start, end = start + kept.start / recording.rate, end - (len(samples) - kept.stop) / recording.rate
-        samples = samples[kept]
-    profile, trimmed = grid.profile(samples, recording.rate), whole - (end - start)
-    return _Call(
-        row.where, row.group, recording, start, end, stretch.channel, trimmed, is_clipped(samples), profile
-    )
+        kept = sounding(samples, rate, depth)
+        stretch = whole._replace(
+            start=whole.start + kept.start / rate, end=whole.end - (len(samples) - kept.stop) / rate
+        )
+        samples = sound_of(stretch, 16, 600)
+    seen = survey(samples, margins(stretch), rate)
+    return _Call(stretch, whole.duration - stretch.duration, is_clipped(samples), seen)
 
 
 def _check_all(
-    rows: list[Selection], channel: int | None, depth: float | None, found: Findings
+    rows: list[Selection], channel: int | None, depth: float | None, expansion: float | None, found: Findings
 ) -> list[_Call]:
     calls, header = [], cache(open_recording)
     for row in rows:
         try:
-            calls.append(_check(row, header(row.path), channel, depth))
+            calls.append(_check(row, header(row.path, expansion), channel, depth))
         except InputError as error:
             found.unusable.append(f"{row.where}: {error}")
-    tell_of([Stretch(*call[:6]) for call in calls], channel, "call", found)
+    tell_of([call.stretch for call in calls], channel, "call", found)
     return calls
 
 # %% ../../nbs/io/calls.ipynb #8c21e995
 def _by_group(calls: list[_Call]) -> list[list[_Call]]:
     groups = defaultdict(list)
     for call in calls:
-        groups[call.group].append(call)
+        groups[call.stretch.label].append(call)
     return list(groups.values())
 
 
 def _longest(calls: list[_Call], number: int, found: Findings) -> list[_Call]:
-    ranked = [sorted(group, key=lambda call: -call.duration) for group in _by_group(calls)]
+    ranked = [sorted(group, key=lambda call: -call.stretch.duration) for group in _by_group(calls)]
     kept = {id(call) for group in ranked for call in group[:number]}
     left = count(len(calls) - len(kept), "shorter call")
     found.notes.append(f"Kept at most the {number} longest of each group, and left out {left}.")
@@ -94,13 +85,19 @@ def _longest(calls: list[_Call], number: int, found: Findings) -> list[_Call]:
 
 
 def _doubt(calls: list[_Call], found: Findings) -> None:
-    def place(call: _Call) -> tuple[Path, float, float, int]:
+    def place(call: Stretch) -> tuple[Path, float, float, int]:
         return call.recording.path, call.start, call.end, call.channel
 
-    places = Counter(map(place, calls))
-    usual = {group[0].group: np.median([call.duration for call in group]) for group in _by_group(calls)}
-    tests: dict[str, Callable[[_Call], bool]] = {
-        "Clipping, which adds false harmonics, affects {}": lambda call: call.clipped,
+    places, clipped = (
+        Counter(place(call.stretch) for call in calls),
+        {place(call.stretch) for call in calls if call.clipped},
+    )
+    usual = {
+        group[0].stretch.label: np.median([call.stretch.duration for call in group])
+        for group in _by_group(calls)
+    }
+    tests: dict[str, Callable[[Stretch], bool]] = {
+        "Clipping, which adds false harmonics, affects {}": lambda call: place(call) in clipped,
         "The recording is cut off, though only after the selection, for {}": lambda call: (
             call.recording.cut_off
         ),
@@ -108,66 +105,44 @@ def _doubt(calls: list[_Call], found: Findings) -> None:
             lambda call: places[place(call)] > 1
         ),
         "The length is over 5 times the group's median, which slows the fit and may be a slip, in {}": (
-            lambda call: call.duration > 5 * usual[call.group]
+            lambda call: call.duration > 5 * usual[call.label]
         ),
         "The length is over a minute, more like a whole recording in need of annotations, in {}": (
             lambda call: call.duration > 60
         ),
     }
     for sentence, test in tests.items():
-        if suspects := [call.where for call in calls if test(call)]:
+        if suspects := [call.stretch.where for call in calls if test(call.stretch)]:
             found.doubts.append(f"{sentence.format(count(len(suspects), 'call'))}: {listing(suspects, 10)}.")
 
 # %% ../../nbs/io/calls.ipynb #785f40e1
-def _profiles(calls: list[_Call]) -> NDArray[np.float64]:
-    return grid.group_profiles([call.profile for call in calls], [call.group for call in calls])
-
-
-def _settle_step(calls: list[_Call], step: float | None, found: Findings) -> tuple[list[_Call], float]:
-    durations = np.array([call.duration for call in calls])
-    why = "as asked"
-    if step is None:
-        step = grid.choose_step(durations, pitch=grid.LADDER[_profiles(calls).argmax(axis=1).min()])
-        why = (
-            "the usual one"
-            if step == PAPER_STEP
-            else f"since the usual {PAPER_STEP} s does not suit these calls"
+def _collect(calls: list[_Call], grid: Grid, choose: bool, found: Findings) -> Calls:
+    """The calls on the grid, with no notes yet. `choose` fits its dynamic range to them."""
+    stretches = [call.stretch for call in calls]
+    measured = [measure(call.stretch, call.survey, grid) for call in calls]
+    ratios = np.array([own.snr for own in measured])
+    if choose:
+        grid = grid._replace(dynamic_range=choose_range(ratios, [call.label for call in stretches]))
+    if not grid.paper:
+        found.notes.append(
+            f"The dynamic range is {grid.dynamic_range:g} dB{', to suit the calls' * choose}: sound further "
+            "than that below a call's peak is hidden. The median signal-to-noise ratio is "
+            f"{np.median(ratios):.0f} dB."
         )
-    frames = count_frames(durations, step)
-    found.notes.append(
-        f"The time step is {step:g} s, {why}: the median call lasts {np.median(durations):.3g} s and has "
-        f"{np.median(frames):.0f} frames, and the shortest has {frames.min()}. "
-        f"Each frame is a Hann window of {2 * step:g} s."
+        doubt_faint(stretches, ratios, grid.dynamic_range, found)
+    table = pd.DataFrame(
+        [(str(call.recording.path), call.start, call.end, call.label, call.channel) for call in stretches],
+        columns=["file", "start", "end", "group", "channel"],
     )
-    for call, number in zip(calls, frames):
-        if number < grid.LEAST_FRAMES:
-            found.unusable.append(
-                f"{call.where}: it lasts {call.duration:.3g} s, which gives {count(number, 'frame')} at a "
-                f"step of {step:g} s, and {grid.LEAST_FRAMES} are needed. Use a smaller `step`, such as "
-                f"{call.duration / (grid.LEAST_FRAMES + 1.5):.2g} s, or leave it out."
-            )
-    return [call for call, number in zip(calls, frames) if number >= grid.LEAST_FRAMES], float(step)
-
-
-def _settle_bands(
-    calls: list[_Call], step: float, fmin: float | None, fmax: float | None, found: Findings
-) -> tuple[NDArray[np.float64], list[str]]:
-    levels, slowest = _profiles(calls), min(calls, key=lambda call: call.recording.rate).recording
-    bands, why = grid.choose_bands(levels, step, slowest.rate, fmin, fmax)
-    if len(rates := sorted({call.recording.rate for call in calls})) > 1:
-        why.append(f"The sample rates differ ({listing(rates)} Hz), and all calls share the one grid.")
-    for name, peak in zip(sorted({call.group for call in calls}), grid.LADDER[levels.argmax(axis=1)]):
-        if peak > bands[-1] and fmax is None:
-            found.doubts.append(
-                f"Group {name} is loudest near {peak:.0f} Hz, above the top band. The limit is the sample "
-                f"rate of {slowest.path.name}, {slowest.rate} Hz: leave out recordings at so low a rate."
-            )
-        if peak < bands[0] and fmin is None:
-            found.doubts.append(
-                f"Group {name} is loudest near {peak:.3g} Hz, below the lowest band. If that is the call and "
-                "not noise, use a larger `step`."
-            )
-    return bands, why
+    if set(factors := [call.recording.expansion for call in stretches]) != {1}:
+        table[UNDONE] = factors
+    hertz = grid.bands.frequencies
+    spectrograms = [
+        labelled(grid.levels(own.power), grid.step_of(call.duration), hertz)
+        for call, own in zip(stretches, measured)
+    ]
+    conditions = conditions_of(stretches, [call.survey for call in calls], measured, grid)
+    return Calls(table, spectrograms, grid.step, hertz, [], grid, conditions)
 
 # %% ../../nbs/io/calls.ipynb #80881ce8
 def _pattern(text: str | None, found: Findings) -> re.Pattern[str] | None:
@@ -178,17 +153,26 @@ def _pattern(text: str | None, found: Findings) -> re.Pattern[str] | None:
         return None
 
 
-def _check_numbers(found: Findings, **options: float | None) -> None:
-    units = {"trim": "decibels", "step": "seconds", "fmin": "hertz", "fmax": "hertz"}
-    for name, value in options.items():
-        if value is None or (name == "fmin" and value == 0):
-            continue
-        if not is_positive(value) or (name not in units and not isinstance(value, Integral)):
-            wanted = f"a positive number of {units[name]}" if name in units else "a whole number, from 1"
-            found.problems.append(f"`{name}` must be {wanted}, not {value!r}.")
-    low, high = options["fmin"], options["fmax"]
-    if not found.problems and low and high and low >= high:
-        found.problems.append(f"`fmin` ({low:g} Hz) must be below `fmax` ({high:g} Hz).")
+def _check_grid(grid: str | None, like: Any, asked: Resolution, found: Findings) -> Grid | None:
+    """Note options that contradict one another, and give the grid of `like`."""
+    asked.check(found)
+    if grid not in (None, "paper"):
+        found.problems.append(f'`grid` must be "paper", or left out, not {grid!r}.')
+    elif grid and (fixed := [name for name in asked.given if name not in ("step", "fmin", "fmax")]):
+        found.problems.append(
+            f"The paper's grid fixes {listing(f'`{name}`' for name in fixed)}. Give one or the other."
+        )
+    if like is None:
+        return None
+    if fixed := asked.given + ["grid"] * bool(grid):
+        found.problems.append(
+            f"`like` fixes {listing(f'`{name}`' for name in fixed)}. Give one or the other."
+        )
+    try:
+        return grid_of(like)
+    except InputError as error:
+        found.problems += error.problems
+        return None
 
 # %% ../../nbs/io/calls.ipynb #167b88dd
 def read_calls(
@@ -206,58 +190,110 @@ def read_calls(
     step: float | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
+    bands_per_octave: float | None = None,
+    scale: str | None = None,
+    bands: int | None = None,
+    window: float | None = None,
+    dynamic_range: float | None = None,
+    time_expansion: float | None = None,
+    grid: str | None = None,
+    like: Any = None,
 ) -> Calls:
-    """Read calls, and make their third-octave spectrograms on one grid. One `InputError` names every fault.
+    """Read calls, and make their spectrograms on one grid. One `InputError` names every fault.
 
-    source: a folder of clips, where a sub-folder is a group; an annotation file (Raven, Audacity, TextGrid,
-        CSV, xlsx); a folder of annotation files; a list of any of these; or a DataFrame.
-    audio: the folder of recordings, or the one recording. By default they lie beside the annotations.
-    group: the column, or the TextGrid tier (its name, or its number from 1), whose labels are the groups.
-    group_pattern: a regular expression that finds the group in a recording's name: its first capture, or
-        else the whole match. It takes the place of labels and sub-folders.
-    only: the groups to keep.
-    channel: the channel to read, from 1. By default it is the table's, or else the first.
-    trim: cut silence from both ends: what lies 30 dB below the call's peak, or this many decibels.
-    longest: keep this many calls of each group, the longest after trimming.
-    skip_missing, skip_bad: go on without calls whose recording is absent, or that cannot be used.
-    step, fmin, fmax: the time step in seconds, and limits on the band centres in Hz. By default they are
-        chosen to suit the calls.
+    Each option of the grid that is left out is chosen from the calls, and `notes` says what was chosen.
+
+    Parameters
+    ----------
+    source
+        A folder of clips, where a sub-folder is a group; an annotation file (Raven, Audacity, TextGrid, CSV,
+        xlsx); a folder of annotation files; a list of any of these; or a DataFrame.
+    audio
+        The folder of recordings, or the one recording. By default they lie beside the annotations.
+    group
+        The column, or the TextGrid tier (its name, or its number from 1), whose labels are the groups.
+    group_pattern
+        A regular expression that finds the group in a recording's name: its first capture, or else the whole
+        match. It takes the place of labels and sub-folders.
+    only
+        The groups to keep.
+    channel
+        The channel to read, from 1. By default it is the table's, or else the first.
+    trim
+        Cut silence from both ends: what lies 30 dB below the call's peak, or this many decibels.
+    longest
+        Keep this many calls of each group, the longest after trimming.
+    skip_missing, skip_bad
+        Go on without calls whose recording is absent, or that cannot be used.
+    step, window
+        The time between frames, and the length of each frame's Hann window, in seconds. The window is two
+        steps unless it is given.
+    fmin, fmax
+        Limits on the band centres, in Hz.
+    bands_per_octave
+        How many bands there are in each octave.
+    scale, bands
+        Space the bands evenly on a "log", "linear" or "mel" scale, and make this many in all.
+    dynamic_range
+        How far below its peak a call is kept, in dB.
+    time_expansion
+        How many times slower than life the files play. By default it comes from their GUANO metadata.
+    grid
+        "paper" gives the third-octave bands of the original study, with 80 dB of range.
+    like
+        A fit, or calls, whose grid is to be used.
+
+    Returns
+    -------
+    Calls
+        A table of the calls, and a (time, frequency) spectrogram of each, in dB.
+
+    Examples
+    --------
+    >>> import tempfile, bioacgp as bg
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = bg.datasets.write_demo_calls(folder, species=3, calls=4)
+    ...     calls = bg.read_calls(folder, bands_per_octave=12, dynamic_range=25)
+    >>> len(calls), calls.grid.dynamic_range
+    (12, 25.0)
     """
     found = Findings()
     depth = TRIM if trim is True else None if trim is False else trim
-    _check_numbers(found, channel=channel, trim=depth, longest=longest, step=step, fmin=fmin, fmax=fmax)
-    pattern = _pattern(group_pattern, found)
+    check_numbers(found, channel=channel, trim=depth, longest=longest, time_expansion=time_expansion)
+    asked = Resolution(fmin, fmax, scale, bands_per_octave, bands, window, step, dynamic_range)
+    settled, pattern = _check_grid(grid, like, asked, found), _pattern(group_pattern, found)
     found.settle()
+    if grid or (settled and settled.paper):
+        time_expansion = time_expansion or 1
 
-    rows = gather(source, audio, group, pattern, only, found)
+    rows = gather(source, audio, group, pattern, only, found, labels_needed=like is None)
     limits.CALLS.check(len(rows))
-    calls = _check_all(rows, channel, depth, found)
+    calls = _check_all(rows, channel, depth, time_expansion, found)
     if longest is not None:
         calls = _longest(calls, longest, found)
-    if calls:
-        calls, step = _settle_step(calls, step, found)
-    if calls and step:
-        try:
-            bands, why = _settle_bands(calls, step, fmin, fmax, found)
-        except InputError as error:
-            found.problems += error.problems
+    kept = [call.stretch for call in calls]
+    try:
+        if calls and settled:
+            kept = calls_on(settled, kept, [call.survey for call in calls], found)
+        elif calls and grid:
+            settled, kept = paper_grid_for(kept, asked, found)
+        elif calls:
+            settled, kept = grid_for(kept, [call.survey for call in calls], asked, found)
+    except InputError as error:
+        found.problems += error.problems
+    if asked.given and any(call.stretch.recording.expansion != 1 for call in calls) and not time_expansion:
+        (found.problems if found.problems or len(kept) < len(calls) and not skip_bad else found.notes).append(
+            "Some files are time-expanded, and the options count at their true speed. To read them as they "
+            "play, give `time_expansion=1` (--time-expansion 1)."
+        )
     found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
-    if not calls or not step:
+    if not kept or not settled:
         absent = [f"These audio files could not be found: {listing(found.absent)}."] if found.absent else []
         raise InputError(["There are no calls to use.", *absent, *found.unusable, *found.doubts])
 
-    arrays = []
-    for call in calls:
-        samples = read_samples(call.recording, call.start, call.end, call.channel)
-        arrays.append(spectrogram(samples, call.recording.rate, step, bands, call.duration))
-    kept = grid.occupied(arrays)
-    if not kept.all():
-        why.append(
-            f"Bands that are empty in every call are left out: {listing(map(round, bands[~kept]))} Hz."
-        )
-    bands = bands[kept]
-    span = f"There are {len(bands)} third-octave bands, centred from {bands[0]:.0f} to {bands[-1]:.0f} Hz."
-    found.notes.append(" ".join([span, *why]))
+    usable = set(map(id, kept))
+    calls = [call for call in calls if id(call.stretch) in usable]
+    collection = _collect(calls, settled, not (dynamic_range or grid or like is not None), found)
     if depth is not None:
         cuts = [call.trimmed for call in calls if call.trimmed > 0]
         found.notes.append(
@@ -265,10 +301,5 @@ def read_calls(
             f"{sum(cuts):.3g} s in all."
         )
     _doubt(calls, found)
-    table = pd.DataFrame(
-        [(str(call.recording.path), call.start, call.end, call.group, call.channel) for call in calls],
-        columns=["file", "start", "end", "group", "channel"],
-    )
-    return Calls(
-        table, [labelled(array[:, kept], step, bands) for array in arrays], step, bands, found.tell()
-    )
+    collection.notes.extend(found.tell())
+    return collection

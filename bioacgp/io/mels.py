@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .audio import open_recording, read_samples
+from .filterbank import Bands
 from .findings import Findings
 from .sources import Source, gather
 from .stretches import Stretch, stretch_of, tell_of
@@ -30,25 +31,39 @@ class View(NamedTuple):
 
     seconds: float
     fmax: float  # Hz
+    bands: Bands | None = None  # by default, `BANDS` mel bands from 0 Hz to `fmax`
+    window: float | None = None  # seconds; by default two frames
+    dynamic_range: float = DEPTH
+
+    @classmethod
+    def restore(cls, fields: dict[str, Any]) -> "View":
+        """The view whose fields went through JSON."""
+        view = cls(**fields)
+        return view._replace(bands=Bands.restore(view.bands)) if view.bands else view
 
 
 @cache
-def _filters(rate: int, size: int, fmax: float) -> NDArray[np.float32]:
-    return librosa.filters.mel(sr=rate, n_fft=size, n_mels=BANDS, fmax=fmax)
+def _filters(rate: int, window: int, view: View) -> tuple[int, NDArray[np.floating]]:
+    """The length of the transform, and the filters (band, bin)."""
+    if view.bands:
+        size = view.bands.transform_size(rate, window)
+        return size, view.bands.triangles(rate, size)
+    size = 2 ** int(np.ceil(np.log2(max(window, 4 * BANDS * rate / view.fmax))))
+    return size, librosa.filters.mel(sr=rate, n_fft=size, n_mels=BANDS, fmax=view.fmax)
 
 
 def image(samples: NDArray[np.float64], rate: int, view: View) -> NDArray[np.float32]:
-    """The middle of a sound as (band, frame), from 0 at `DEPTH` below its peak to 1."""
-    hop = view.seconds * rate / FRAMES
-    window = max(round(2 * hop), 16)
-    size = 2 ** int(np.ceil(np.log2(max(window, 4 * BANDS * rate / view.fmax))))
+    """The middle of a sound as (band, frame), from 0 at the foot of its dynamic range to 1 at its peak."""
+    hop, depth = view.seconds * rate / FRAMES, view.dynamic_range
+    window = max(round(view.window * rate if view.window else 2 * hop), 16)
+    size, filters = _filters(rate, window, view)
     starts = np.round(len(samples) / 2 + hop * (np.arange(FRAMES) - (FRAMES - 1) / 2) - window / 2).astype(
         int
     )
-    padded = np.pad(samples - samples.mean(), margin := window * FRAMES)
+    padded = np.pad(samples - samples.mean(), margin := window + round(hop * FRAMES))
     frames = padded[margin + starts[:, None] + np.arange(window)] * np.hanning(window)
-    power = _filters(rate, size, view.fmax) @ np.abs(np.fft.rfft(frames, size)).T ** 2
-    return (1 + 10 / DEPTH * np.log10(np.maximum(power / (power.max() or 1), 10 ** (-DEPTH / 10)))).astype(
+    power = filters @ np.abs(np.fft.rfft(frames, size)).T ** 2
+    return (1 + 10 / depth * np.log10(np.maximum(power / (power.max() or 1), 10 ** (-depth / 10)))).astype(
         "f4"
     )
 
@@ -56,8 +71,11 @@ def image(samples: NDArray[np.float64], rate: int, view: View) -> NDArray[np.flo
 def sounds(samples: NDArray[np.float64], rate: int, view: View) -> list[tuple[int, int]]:
     """The first and last sample of each sound. Gaps under a sixteenth of an image are bridged."""
     hop = max(round(min(0.005, view.seconds / FRAMES) * rate), 16)
+    low = int(2 * hop * view.bands.centres[0] / rate) if view.bands else 0
     frames = librosa.util.frame(np.pad(samples - samples.mean(), hop), frame_length=2 * hop, hop_length=hop)
-    power = np.abs(np.fft.rfft(frames.T * np.hanning(2 * hop))[:, : 2 + int(2 * hop * view.fmax / rate)]) ** 2
+    power = (
+        np.abs(np.fft.rfft(frames.T * np.hanning(2 * hop))[:, low : 2 + int(2 * hop * view.fmax / rate)]) ** 2
+    )
     level = power.sum(axis=1)
     excess = np.mean(power / np.maximum(np.quantile(power, 0.2, axis=0), 1e-8 * level.max() + 1e-300), axis=1)
     loud = (level > 1e-3 * level.max()) & (excess > 3 * np.quantile(excess, 0.2))
@@ -82,7 +100,13 @@ def pieces(samples: NDArray[np.float64], rate: int, view: View, call: bool) -> I
 
 # %% ../../nbs/io/mels.ipynb #6a90244b
 def find_clips(
-    source: Source, audio: Any, group: Any, pattern: str | None, only: Any, found: Findings
+    source: Source,
+    audio: Any,
+    group: Any,
+    pattern: str | None,
+    only: Any,
+    found: Findings,
+    expansion: float | None = None,
 ) -> list[Stretch]:
     """The clips of a source that lie within recordings that can be opened."""
     try:
@@ -92,7 +116,7 @@ def find_clips(
     clips, header = [], cache(open_recording)
     for row in gather(source, audio, group, compiled, only, found):
         try:
-            clips.append(stretch_of(row, header(row.path)))
+            clips.append(stretch_of(row, header(row.path, expansion)))
         except InputError as error:
             found.unusable.append(f"{row.where}: {error}")
     tell_of(clips, None, "clip", found)

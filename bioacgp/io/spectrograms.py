@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SPACING', 'PAPER_STEP', 'PAPER_BANDS', 'FLOOR', 'band_centres', 'band_edges', 'band_power', 'count_frames',
-           'spectrogram']
+           'frame_power', 'spectrogram']
 
 # %% ../../nbs/io/spectrograms.ipynb #d09aa55b
 import numpy as np
@@ -35,11 +35,15 @@ def band_power(
     rate: int,
     frequencies: NDArray[np.float64],
     padding: int = 8,
+    edges: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None,
 ) -> NDArray[np.float64]:
-    """The mean square of each frame within each band: (frame, sample) to (frame, band)."""
+    """The mean square of each frame within each band: (frame, sample) to (frame, band).
+
+    The bands are a third of an octave wide, unless their lower and upper `edges` are given, in Hz.
+    """
     size = next_fast_len(padding * len(window), real=True)
     power = 2 * np.abs(rfft(frames * window, size)) ** 2 / (size * np.sum(window**2))
-    lower, upper = (np.minimum(edge, rate / 2) * size / rate for edge in band_edges(frequencies))
+    lower, upper = (np.minimum(edge, rate / 2) * size / rate for edge in edges or band_edges(frequencies))
     bands = np.empty((len(frames), len(frequencies)))
     for band, (low, high) in enumerate(zip(lower, upper)):
         bins = np.arange(round(low), min(round(high) + 1, power.shape[1]))
@@ -48,9 +52,29 @@ def band_power(
     return bands
 
 # %% ../../nbs/io/spectrograms.ipynb #9a011044
-def count_frames(duration: ArrayLike, step: float) -> NDArray[np.int64]:
-    """How many frames fit in calls of these durations, in seconds."""
-    return np.maximum(np.floor(np.asarray(duration) / step + 1e-6).astype(np.int64) - 1, 0)
+def count_frames(duration: ArrayLike, step: float, window: float | None = None) -> NDArray[np.int64]:
+    """How many frames fit in calls of these durations. All are in seconds, and `window` is two steps."""
+    overlap = 0 if window is None else window / step - 2
+    return np.maximum(np.floor(np.asarray(duration) / step + 1e-6 - overlap).astype(np.int64) - 1, 0)
+
+
+def frame_power(
+    samples: NDArray[np.float64],
+    rate: int,
+    times: NDArray[np.floating],
+    window: float,
+    edges: tuple[NDArray[np.float64], NDArray[np.float64]],
+    padding: int = 8,
+) -> NDArray[np.float64]:
+    """Band power as (frame, band), under Hann windows of `window` seconds that begin at these times."""
+    width = int(np.clip(round(window * rate), 1, len(samples)))
+    taper = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
+    starts = np.minimum(np.round(times * rate).astype(int), len(samples) - width)
+    frames = sliding_window_view(samples - samples.mean(), width)
+    blocks = np.array_split(starts, min(len(starts), 1 + len(starts) * width // 2**20))  # bounds the memory
+    return np.concatenate(
+        [band_power(frames[block], taper, rate, edges[0], padding, edges) for block in blocks]
+    )
 
 
 def spectrogram(
@@ -60,15 +84,10 @@ def spectrogram(
     frequencies: NDArray[np.float64],
     duration: float | None = None,
 ) -> NDArray[np.float64]:
-    """Band power as (time, frequency), in dB relative to a mean square of 1.
+    """Third-octave band power as (time, frequency), in dB relative to a mean square of 1.
 
     `duration` is the call's length in seconds, where that is known more exactly than to the nearest sample.
     """
-    width = min(round(2 * step * rate), len(samples))
-    window = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
     times = step * np.arange(int(count_frames(duration or len(samples) / rate, step)))
-    starts = np.minimum(np.round(times * rate).astype(int), len(samples) - width)
-    frames = sliding_window_view(samples - samples.mean(), width)
-    blocks = np.array_split(starts, min(len(starts), 1 + len(starts) * width // 2**20))  # bounds the memory
-    power = np.concatenate([band_power(frames[block], window, rate, frequencies) for block in blocks])
+    power = frame_power(samples, rate, times, 2 * step, band_edges(frequencies))
     return 10 * np.log10(np.maximum(power, max(power.max() * 10 ** (-FLOOR / 10), 1e-30)))

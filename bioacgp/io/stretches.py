@@ -7,6 +7,7 @@ __all__ = ['Stretch', 'stretch_of', 'sound_of', 'tell_of']
 
 # %% ../../nbs/io/stretches.ipynb #2ce646e7
 from collections.abc import Sequence
+from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .audio import Recording, read_samples
 from .findings import Findings, count, listing
-from .selections import Selection
+from .selections import UNDONE, Selection
 
 # %% ../../nbs/io/stretches.ipynb #6ba4f5d4
 class Stretch(NamedTuple):
@@ -27,25 +28,49 @@ class Stretch(NamedTuple):
     start: float  # seconds
     end: float
     channel: int  # from 1
+    band: tuple[float, float] = (nan, nan)  # Hz: the marked limits, with NaN for one that is not set
+    clear: tuple[float, float] = (0.0, inf)  # the seconds between which no other selection lies
+    slowed: float = 1.0  # how many times slower than life it was marked
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.end - self.start
+
+
+def _in_life(row: Selection, recording: Recording) -> tuple[float, tuple[float, float]]:
+    """How many times slower than life the row's times are, and its limits in true hertz."""
+    (low, high), nyquist = row.band, recording.rate / 2
+    if not row.in_hertz and 1000 * high <= 1.1 * nyquist:
+        low, high = 1000 * low, 1000 * high
+    slowed = 1.0 if row.undone or high > 1.1 * nyquist / recording.expansion else recording.expansion
+    low, high = slowed * low, slowed * high
+    return slowed, (low if low > 0 else nan, nan if 0.99 * nyquist <= high and not low >= nyquist else high)
 
 
 def stretch_of(row: Selection, recording: Recording, channel: int | None = None) -> Stretch:
     """What a row marks, on `channel` or else its own. An `InputError` says why it does not fit."""
-    end, channel = recording.duration if row.end is None else row.end, channel or row.channel or 1
+    recording = recording.slowed(row.undone) if row.undone else recording
+    slowed, band = _in_life(row, recording)
+    start, end = row.start / slowed, recording.duration if row.end is None else row.end / slowed
+    channel = channel or row.channel or 1
     if recording.cut_off and end >= recording.duration:
         raise InputError(
             f"the file is cut off after {recording.duration:g} s. Copy it again from its source."
         )
-    if row.start >= recording.duration or end > recording.duration + 0.005:
+    if start >= recording.duration or end > recording.duration + 0.005 / slowed:
         raise InputError(
-            f"the selection, {row.start:g} to {end:g} s, runs past the end of the file at "
-            f"{recording.duration:g} s. Check that the times are seconds within this recording."
+            f"the selection, {row.start:g} to {end * slowed:g} s, runs past the end of the file at "
+            f"{recording.duration * slowed:g} s. Check that the times are seconds within this recording."
         )
     if channel > recording.channels:
         raise InputError(
             f"channel {channel} is wanted, but the file has {recording.channels}. Choose another."
         )
-    return Stretch(row.where, row.group, recording, row.start, min(end, recording.duration), channel)
+    clear = row.clear[0] / slowed, min(row.clear[1] / slowed, recording.duration)
+    return Stretch(
+        row.where, row.group, recording, start, min(end, recording.duration), channel, band, clear, slowed
+    )
 
 
 def sound_of(stretch: Stretch, fewest: int, longest: float) -> NDArray[np.float64]:
@@ -76,5 +101,18 @@ def tell_of(stretches: Sequence[Stretch], channel: int | None, noun: str, found:
             used = "channel 1 is used; `channel=`, or a column of that name, chooses another"
         found.notes.append(f"For {count(len(several), noun)} recorded on several channels, {used}.")
     recordings = dict.fromkeys(own.recording for own in stretches)
+    if slowed := [own for own in recordings if own.expansion != 1]:
+        factors = listing(f"{factor:g}" for factor in sorted({own.expansion for own in slowed}))
+        found.notes.append(
+            f"Time expansion by {factors} is undone in {count(len(slowed), 'recording')}: every time and "
+            "frequency is given at the true speed."
+        )
+    marked = [own for own in stretches if own.recording.expansion != 1]
+    if len({own.slowed == 1 for own in marked}) > 1:
+        found.doubts.append(
+            "Some selections in slowed recordings were made at the true speed, but these were taken to be "
+            f"made as the file plays: {listing((own.where for own in marked if own.slowed != 1), 5)}. If "
+            f"all were made at the true speed, add a column '{UNDONE}' that holds the factor."
+        )
     for doubt in dict.fromkeys(own.doubt for own in recordings if own.doubt):
         found.doubts.append(f"{listing((own.path for own in recordings if own.doubt == doubt), 10)}: {doubt}")

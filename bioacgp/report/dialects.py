@@ -79,7 +79,14 @@ def methods(fit: DialectFit) -> str:
         f"We mapped {len(tokens):,} tokens of {count(len(tokens.words), 'word')} from {len(tokens.sites)} "
         f"sites with bioacgp {fit.version}, by the method of Tavakoli et al. (2019).",
         f"Another {len(tokens.left_out)} were left out." * bool(len(tokens.left_out)),
-        f"Tokens were described by {len(tokens.names)} MFCCs up to {voices.rate / 2:g} Hz." if voices else "",
+        f"Tokens were described by {len(tokens.names)} "
+        + (
+            f"cepstral coefficients of {voices.bands}."
+            if voices.bands
+            else f"MFCCs up to {voices.rate / 2:g} Hz."
+        )
+        if voices
+        else "",
         "Each word's tokens were aligned under the Fisher-Rao metric (Srivastava et al. 2011)."
         * bool(aligned),
         "A marked segment of each word was used." * ("segment_start" in tokens.table),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ..diagnostics import ESS, R_HAT
 from ..io.findings import count, listing
 from .page import Page, Section, number, picture, record_of, render, table
+from .recordings import recordings
 from ..shapes import plots
 from ..shapes.result import ShapeFit
 
@@ -56,6 +57,7 @@ def answer(fit: ShapeFit) -> list[str]:
     return [
         f"Fitted {count(len(fit.calls), 'call')} in {count(len(durations), 'group')}. {verdict} {fitting}",
         *_comparison(fit),
+        *([checks.agreement] if (checks := fit.confounding) and np.isfinite(checks.r) else []),
         f"{lasting}.",
     ]
 
@@ -212,6 +214,19 @@ def methods(fit: ShapeFit) -> str:
         f"{fit.version}, as spectrograms in decibels with a time step of {calls.step:g} s and "
         f"{len(calls.frequencies)} bands from {calls.frequencies[0]:.0f} to {calls.frequencies[-1]:.0f} Hz."
     )
+    if calls.grid is not None and not calls.grid.paper:
+        opening += (
+            f" The bands were evenly spaced on a {calls.grid.bands.scale.replace('log', 'logarithmic')} "
+            f"scale, and each frame was a Hann window of {calls.grid.window:g} s. Levels had a soft floor "
+            f"{calls.grid.dynamic_range:g} dB below each call's peak, to keep background noise out."
+        )
+    if calls.grid is not None and calls.grid.adaptive:
+        fewest, most = (round(pick(fit._frames.values())) for pick in (min, max))
+        frames = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+        opening += (
+            f" Frames were averaged as far as each group's detail allowed, leaving {frames} in a group's "
+            "median call."
+        )
     if fit.approximate:
         return (
             f"{opening} As an approximate first look, we fitted no model. Each group's calls were aligned "
@@ -222,12 +237,17 @@ def methods(fit: ShapeFit) -> str:
         opening,
         "Each group was fitted separately with the latent spectral shape model of Yip et al. (2024), in "
         "which calls share a Gaussian process over time and log frequency with a non-separable covariance "
-        "(Gneiting 2002) and a cyclic artifact, and each call has its own level, noise variance and warp "
-        "of time.",
-        f"The artifact was left out for {listing(without)}."
+        f"(Gneiting 2002){' and a cyclic artifact' * model.get('artifact', True)}, and each call has its own "
+        "level, noise variance and warp of time.",
+        "The original model's cyclic artifact was left out."
+        if not model.get("artifact", True)
+        else f"The artifact was left out for {listing(without)}."
         if (without := fit.settings.get("without_artifact"))
         else "",
         _RESIDUALS.get(fit.settings["residual"], ""),
+        "A typical call was the mean of the calls as each draw aligned them, with Bayesian bootstrap weights."
+        if fit.settings["residual"] == "smooth" and calls.grid is not None and not calls.grid.paper
+        else "",
         _LIKELIHOODS.get(fit.settings["likelihood"], ""),
         "The shared process was represented by quadratic splines in time."
         if (fit.settings["residual"], fit.settings["likelihood"]) == ("smooth", "rotated")
@@ -261,7 +281,8 @@ def methods(fit: ShapeFit) -> str:
 def report(fit: ShapeFit, scores: pd.DataFrame | None = None, holdout: str = "data") -> str:
     """The whole report as HTML. `scores` come from `cross_validate`, with what it held out."""
     each = Section("Each group", [_group(fit, group) for group in fit.groups])
-    sections = [_overview(fit), each, *([] if fit.approximate else [_diagnostics(fit)]), _misfits(fit)]
+    sections = [_overview(fit), *recordings(fit), each]
+    sections += [*([] if fit.approximate else [_diagnostics(fit)]), _misfits(fit)]
     if scores is not None:
         sections.append(_validation(scores, holdout))
     paragraph = methods(fit)

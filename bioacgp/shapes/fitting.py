@@ -26,6 +26,7 @@ from ..io.findings import cautions, listing
 from . import readout
 from .chains import left_over
 from .data import Cells, by_group, check, shape_times, shorten
+from .frames import fitted_frames, strides
 from .handover import white_variance
 from .model import PAPER, REPEATING, Model
 from .quick import first_look
@@ -50,7 +51,9 @@ def make_plan(
     """Check the calls, and make a plan with the defaults filled in. Larger data get fewer sweeps."""
     check(calls)
     if max_draws is None:
-        usual = int(np.clip(round(1.2e8 / sum(call.size for call in calls.spectrograms), -2), 1000, 5000))
+        cells, chosen = sum(array.size for array in shorten(calls)[0]), calls.grid and calls.grid.adaptive
+        sweeps = 1.2e8 / cells * (min(1, 60_000 / cells) if chosen else 1)
+        usual = int(np.clip(round(sweeps, -2), 250 if chosen else 1000, 5000))
         max_draws = max(usual, int(draws)) if isinstance(draws, Integral) else usual
     return Plan(
         seed, residual, likelihood, chains, draws, WARMUP if warmup is None else warmup, max_draws, knots
@@ -183,10 +186,12 @@ def fit(
     residual: "smooth" lets each call depart from the shape gradually; "white" is the paper's.
     likelihood: "rotated", whose cost is linear in the cells; "nngp", the paper's; or "dense", the exact one.
     model: the parts and the priors. By default `Model()` for a smooth residual, and `PAPER` for a white one.
+        Where the step was chosen from the calls, frames are pooled, and the default has no artifact.
     chains, draws: how many chains to run from dispersed starts, and how many draws to keep of each.
     warmup: the sweeps that a chain spends on search and tuning; 200 by default.
     max_draws: a group that has not converged goes on until each chain has made this many. By default
-        it is 5,000 for up to 24,000 cells in all, and falls to 1,000 for 120,000 or more.
+        it is 5,000 for up to 24,000 cells in all, and falls to 1,000 for 120,000 or more. Where the step
+        was chosen from the calls, it falls further, to 250 for 170,000 or more.
     knots: how many carry the shape. By default they follow the calls' length and the shape's roughness.
     quick: a first look in seconds, with no sampler. It is approximate, and uses no option but `seed`.
     progress: show a progress bar.
@@ -198,12 +203,23 @@ def fit(
         return first_look(calls, seed)
     began = time.perf_counter()
     plan = make_plan(calls, seed, residual, likelihood, chains, draws, warmup, max_draws, knots)
+    if model is None and not plan.exact and calls.grid is not None and calls.grid.adaptive:
+        model = Model(artifact=False)
     arrays, model, notes = prepare(calls, plan, model)
     guarded = bool(not plan.exact and model.artifact and model.longest_period <= REPEATING)
     groups, lenient = by_group(calls).items(), not plan.exact and knots is None
+    floored = calls.grid is not None and not calls.grid.paper
     jobs = [
-        Job(name, [arrays[row] for row in rows], model, guarded=guarded, lenient=lenient)
-        for name, rows in groups
+        Job(
+            name,
+            [arrays[row] for row in rows],
+            model,
+            guarded=guarded,
+            lenient=lenient,
+            stride=stride,
+            floored=floored,
+        )
+        for (name, rows), stride in zip(groups, strides(calls).values())
     ]
     shares = shape_times(calls)
 
@@ -222,7 +238,7 @@ def fit(
     doubts = _doubts(samples, posterior, plan, model)
     settings = asdict(plan) | {"model": model._asdict(), "notes": cautions(notes + doubts), "failed": failed}
     settings["without_artifact"] = [name for name, drawn in zip(calls.groups, samples) if not drawn.artifact]
-    settings["device"] = used
+    settings["device"], settings["frames"] = used, fitted_frames(calls)
     settings = jax.tree.map(lambda value: value.item() if isinstance(value, np.generic) else value, settings)
     result = ShapeFit(calls, posterior, estimates, settings | {"seconds": time.perf_counter() - began})
     for doubt in doubts:

@@ -76,7 +76,8 @@ def move_shape_parameters(
             + theta[3]
             + log_prior_decay(shared.phi_d, span, data.frames, model)
         )
-        return log_density(view, *rows) + prior
+        alone = view.seen.shape[1] == state.shape.shape[1]  # the view holds no artifact
+        return log_density(view, *(rows[:1] if alone else rows)) + prior
 
     fresh, steps = draw_student(keys[0], student, 2), differences(keys[1], archive[:, :4], 2)
     own = leap_and_walk(

@@ -10,7 +10,6 @@ import time
 
 import numpy as np
 import xarray as xr
-from scipy.special import betainc
 from scipy.stats import qmc
 
 from .. import limits
@@ -19,7 +18,8 @@ from ..errors import InputError
 from ..io.collection import Calls
 from ..io.findings import cautions
 from .data import Cells, by_group, check, shape_times, shorten, spread_of
-from .model import Model
+from .frames import fitted_frames
+from .registration import register, warp_times
 from .result import ShapeFit, unwarp
 
 # %% ../../nbs/shapes/quick.ipynb #5e14fff8
@@ -28,17 +28,13 @@ ROUNDS, DRAWS = 8, 250
 
 def line_up(calls: list[Cells], shares: Floats) -> Floats:
     """The shared time at these `shares` of each call, (call, share). The calls have no missing cells."""
-    u, model = np.vstack([np.full(4, 0.5), qmc.Sobol(4, rng=0).random(2048)]), Model()
-    offset, bends = model.most_offset * u[:, :1], np.exp(model.most_bend * (2 * u[:, 2:] - 1))
-    span = (1 - offset) * (model.least_stretch + (1 - model.least_stretch) * u[:, 1:2])
+    u = np.vstack([np.full(4, 0.5), qmc.Sobol(4, rng=0).random(2048)])
     usual, penalty = np.median([len(call) for call in calls]), 12 * np.sum((u - 0.5) ** 2, axis=1)
     grid, width = np.linspace(0, 1, int(6 * usual)), 0.4 / usual
 
-    def times(at: Floats) -> Floats:
-        return offset + span * betainc(bends[:, :1], bends[:, 1:], at)
-
     points = {
-        n: np.rint(times(np.linspace(0, 1, n)) * (len(grid) - 1)).astype(int) for n in {*map(len, calls)}
+        n: np.rint(warp_times(u, np.linspace(0, 1, n)) * (len(grid) - 1)).astype(int)
+        for n in {*map(len, calls)}
     }
     root = np.linalg.cholesky(spread_of([np.diff(call, axis=0) for call in calls]))
     frames = [np.linalg.solve(root, (call - call.mean()).T).T for call in calls]
@@ -56,14 +52,16 @@ def line_up(calls: list[Cells], shares: Floats) -> Floats:
         cost = gaps[np.arange(len(own)), points[len(own)]].mean(axis=1).clip(1e-12)
         chosen[i] = np.argmin(3 * usual * np.log(cost) + penalty)
         total += sums(i)
-    return times(shares)[chosen]
+    return warp_times(u[chosen], shares)
 
 # %% ../../nbs/shapes/quick.ipynb #86eb35ed
-def _group(rng: np.random.Generator, calls: list[Cells], shares: Floats) -> tuple[Floats, Floats, Floats]:
+def _group(
+    rng: np.random.Generator, calls: list[Cells], shares: Floats, floored: bool
+) -> tuple[Floats, Floats, Floats]:
     """Draws of the typical call (draw, time, band); each call's warp onto it; and each call's misfit."""
     bands = np.ma.masked_invalid(np.concatenate(calls)).mean(axis=0)
     whole = [np.where(np.isnan(call), bands.filled(bands.mean()), call) for call in calls]
-    times = line_up(whole, shares)
+    times = (register if floored else line_up)(whole, shares)
     middle = times.mean(axis=0)
     warps = np.interp(times, middle, shares) + (times - times.clip(middle[0], middle[-1])) / np.ptp(middle)
     moved, filled = (np.stack([unwarp(*pair, shares) for pair in zip(own, warps)]) for own in (calls, whole))
@@ -82,10 +80,12 @@ def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
     check(calls)
     if problems := limits.whole({"seed": seed}, {"seed": 0}):
         raise InputError(problems)
-    (arrays, notes), shares, groups = shorten(calls), shape_times(calls), by_group(calls)
+    shares, groups = shape_times(calls), by_group(calls)
+    arrays, notes = shorten(calls, len(shares))
     rng, order = np.random.default_rng(seed), np.argsort(np.concatenate([*groups.values()]))
+    floored = calls.grid is not None and not calls.grid.paper
     shapes, warps, misfits = zip(
-        *(_group(rng, [arrays[k] for k in rows], shares) for rows in groups.values())
+        *(_group(rng, [arrays[k] for k in rows], shares, floored) for rows in groups.values())
     )
     coords = {
         "group": calls.groups,
@@ -104,6 +104,7 @@ def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
     }
     settings = {
         "quick": True,
+        "frames": {name: float(frames) for name, frames in fitted_frames(calls, quick=True).items()},
         "seed": int(seed),
         "notes": cautions(notes),
         "seconds": time.perf_counter() - began,

@@ -20,7 +20,7 @@ from ..compiling import compiled
 from ..parallel import each
 from .data import Data
 from .hamiltonian import arguments_of
-from .model import REPEATING, Model, State, Warps, to_shared, to_warps
+from .model import REPEATING, Model, State, Warps, shared_times, to_shared, to_warps
 from .recursion import shape_given
 from .residuals import departures
 from .rotated import cholesky
@@ -100,6 +100,22 @@ def _slow_departure(weights: Floats, draws: State, data: Data, model: Model, sha
 
 
 @compiled
+def _whole_departure(weights: Array, times: Array, draws: State, data: Data, model: Model) -> Array:
+    """The weighted mean of the calls' departures at each draw's shared `times`: (draw, time, band)."""
+    calls, frames = weights.shape[-1], jnp.arange(data.y.shape[1])
+
+    def one(row: tuple[Array, Array, State]) -> Array:
+        weight, at, state = row
+        own = shared_times(to_warps(state.x, model), data.frames, len(frames))[:calls] + 1e-9 * frames
+        place = jax.vmap(jnp.interp, (None, 0, None))(at, own, frames.astype(float))
+        place = jnp.minimum(place, data.frames[:calls, None] - 1)
+        near = jnp.maximum(1 - jnp.abs(place[..., None] - frames), 0)
+        return jnp.einsum("i,ipt,itb->pb", weight, near, departures(state, data, model)[:calls])
+
+    return jax.lax.map(one, (weights, times, draws))
+
+
+@compiled
 def _exact_shapes(noise: Array, times: Array, draws: State, data: Data, model: Model) -> Array:
     """Under the white residual, a draw of the shape at each draw's `times`: (draw, time, band)."""
 
@@ -113,7 +129,13 @@ def _exact_shapes(noise: Array, times: Array, draws: State, data: Data, model: M
 
 
 def typical_calls(
-    rng: np.random.Generator, draws: State, data: Data, model: Model, shares: Floats, smooth: bool
+    rng: np.random.Generator,
+    draws: State,
+    data: Data,
+    model: Model,
+    shares: Floats,
+    smooth: bool,
+    whole: bool = False,
 ) -> Floats:
     """Each draw's typical call at these shares of its length, centred: (..., share, band), in dB."""
     leading = draws.theta.shape[:-1]
@@ -121,7 +143,11 @@ def typical_calls(
     times = warped(real_warps(draws, data, model), shares)
     weights = rng.dirichlet(np.full(times.shape[1], 1 - 2 / times.shape[1]), len(times))
     times = np.einsum("di,dit->dt", weights, times)
-    if smooth:
+    if smooth and whole:
+        cells = shape_at(times, draws, data) + np.asarray(
+            _whole_departure(weights, times, draws, data, model)
+        )
+    elif smooth:
         cells = shape_at(times, draws, data) + _slow_departure(weights, draws, data, model, shares)
     else:
         noise = rng.normal(size=(len(times), len(data.back), len(shares)))

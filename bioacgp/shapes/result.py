@@ -7,6 +7,7 @@ __all__ = ['SHARED', 'unwarp', 'stands_out', 'ShapeFit']
 
 # %% ../../nbs/shapes/result.ipynb #3d990107
 import json
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,10 +21,13 @@ from numpy.typing import NDArray
 import bioacgp
 from .. import results
 from ..diagnostics import LEAST_DRAWS
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..io.collection import Calls, labelled
-from ..io.findings import count, listing
+from ..io.findings import cautions, count, listing
+from ..io.levels import Grid
 from . import trees
+from .compare.confounding import Confounding, confounding
+from .frames import fitted_frames
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,16 +60,22 @@ def _pack(calls: Calls) -> dict[str, xr.Dataset]:
         {"frequency": ("frequency", calls.frequencies, {"units": "Hz"})},
         {"step": calls.step, "notes": json.dumps(calls.notes)},
     )
-    return {"calls": results.pack_table(calls.table, "call"), "observed_data": spectrograms}
+    if calls.grid is not None:
+        spectrograms.attrs["grid"] = calls.grid.to_json()
+    parts = {"calls": results.pack_table(calls.table, "call"), "observed_data": spectrograms}
+    return parts | ({} if calls.conditions is None else {"conditions": calls.conditions})
 
 
 def _unpack(parts: dict[str, xr.Dataset]) -> Calls:
     data = parts["observed_data"]
     step, frequencies = float(data.attrs["step"]), data["frequency"].values
     arrays = np.split(data["power"].values, np.cumsum(data["frames"].values)[:-1])
-    spectrograms = [labelled(array, step, frequencies) for array in arrays]
     table = results.unpack_table(parts["calls"])
-    return Calls(table, spectrograms, step, frequencies, json.loads(data.attrs["notes"]))
+    grid = Grid.from_json(data.attrs["grid"]) if "grid" in data.attrs else None
+    steps = [step if grid is None else grid.step_of(seconds) for seconds in table["end"] - table["start"]]
+    spectrograms = [labelled(array, own, frequencies) for array, own in zip(arrays, steps)]
+    notes = json.loads(data.attrs["notes"])
+    return Calls(table, spectrograms, step, frequencies, notes, grid, parts.get("conditions"))
 
 # %% ../../nbs/shapes/result.ipynb #c4bc0a07
 SHARED = ("sigma2", "lambda", "gamma", "rho", "phi_h", "phi_d", "phi_c", "range_h", "range_d", "range_c")
@@ -98,6 +108,7 @@ class ShapeFit(results.Fit):
         lists = [
             self.calls.notes,
             self.settings.get("notes", []),
+            cautions(self._doubts),
             alone * (self.posterior.sizes["chain"] == 1 and not self.approximate),
         ]
         return list(dict.fromkeys(note for notes in lists for note in notes))
@@ -111,6 +122,10 @@ class ShapeFit(results.Fit):
     @property
     def _shapes(self) -> NDArray[np.floating]:
         return self.posterior["shape"].transpose("chain", "draw", "group", "time", "frequency").values
+
+    @cached_property
+    def _frames(self) -> dict[str, float]:
+        return self.settings.get("frames") or fitted_frames(self.calls, self.approximate)
 
     @cached_property
     def shape(self) -> xr.Dataset:
@@ -153,6 +168,26 @@ class ShapeFit(results.Fit):
         return pd.DataFrame(table | {"lower": lower, "upper": upper, "between_means": means})
 
     @cached_property
+    def confounding(self) -> Confounding | None:
+        """How far the distances follow the background, and what noise or filters could explain.
+
+        It is None for one group, and for calls whose recording conditions were not measured.
+        """
+        if len(self.groups) < 2:
+            return None
+        return confounding(self.calls, self.shape["mean"].values, self.distances().to_numpy())
+
+    @property
+    def _doubts(self) -> list[str]:
+        return [] if self.confounding is None else self.confounding.doubts
+
+    def warn(self) -> None:
+        """Warn if the distances may not be about the animals, or the fit has not converged."""
+        for doubt in self._doubts:
+            warnings.warn(doubt, InputWarning, stacklevel=3)
+        super().warn()
+
+    @cached_property
     def root(self) -> trees.Node:
         """The tree of `tree()`, as nested nodes."""
         if len(self.groups) < 2:
@@ -193,9 +228,12 @@ class ShapeFit(results.Fit):
     def misfits(self, *, all_calls: bool = False) -> pd.DataFrame:
         """The calls that fit far worse than the rest of their group, worst first; or all calls, in order.
 
-        The index is the row of `calls.table`. `misfit` is in dB, and `ratio` is to the group's median.
+        The index is the row of `calls.table`. `snr` and `misfit` are in dB, and `ratio` is the misfit over
+        the group's median.
         """
         table = self.calls.table.reset_index(drop=True).rename_axis("call")
+        if self.calls.conditions is not None:
+            table["snr"] = self.calls.conditions["snr"].values
         table["misfit"] = self.estimates["misfit"].values
         within = table.groupby("group")["misfit"]
         table["ratio"] = table["misfit"] / within.transform("median")

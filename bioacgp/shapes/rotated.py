@@ -100,9 +100,11 @@ def moments(design: Array, z: Array, weights: Array) -> tuple[Array, Array]:
     return stacks.gram(design, weights), (weights * z).T @ design
 
 
-def statistics(times: Array, z: Array, weights: Array, data: Data, knots: int) -> tuple[Array, Array]:
-    """Each channel's G and b, for the knots followed by the artifact's frames: (H, D, D) and (H, D)."""
-    design = jnp.concatenate([data.cosines @ basis(times, knots), data.cosines], axis=-1)
+def statistics(
+    times: Array, z: Array, weights: Array, data: Data, knots: int, artifact: bool = True
+) -> tuple[Array, Array]:
+    """Each channel's G and b, for the knots followed by any artifact's frames: (H, D, D) and (H, D)."""
+    design = jnp.concatenate([data.cosines @ basis(times, knots)] + [data.cosines] * artifact, axis=-1)
     return moments(*(real_rows(part, data) for part in (design, z, weights)))
 
 

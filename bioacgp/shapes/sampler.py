@@ -101,6 +101,8 @@ class Job(NamedTuple):
     frames: int = 0  # of the artifact, where more are wanted than the longest call has
     guarded: bool = False  # start again without the artifact, if it stands in for the shape
     lenient: bool = False  # start again on fewer knots, if the chains cannot agree
+    stride: float = 1.0  # how many of the calls' steps one of these frames spans
+    floored: bool = False  # whether the calls lie within a dynamic range
 
 
 class Sample(NamedTuple):
@@ -123,9 +125,10 @@ def _judge(
     model: Model,
     shares: NDArray[np.float64],
     smooth: bool,
+    floored: bool,
 ) -> tuple:
     """The typical call in each of these draws, the worst R-hat, and whether the chains have converged."""
-    shape = readout.typical_calls(rng, draws, data, model, shares, smooth).astype(np.float32)
+    shape = readout.typical_calls(rng, draws, data, model, shares, smooth, floored).astype(np.float32)
     if not np.isfinite(shape).all():
         raise FloatingPointError("some draws are not numbers")
     shared = np.stack([*readout.parameters(draws, data, model)[0].values()], axis=-1)
@@ -179,7 +182,9 @@ def run(task: Task, plan: Plan, workers: parallel.Workers, bar: Progress, checkp
         draws = chains.draws(plan.draws)
         if job.guarded and readout.stands_in(draws, chains.data, model):
             return again(chains.sweeps)
-        judge = partial(workers.step, _judge, rng.spawn(1)[0], draws, chains.data, model, task.shares, smooth)
+        judge = partial(
+            workers.step, _judge, rng.spawn(1)[0], draws, chains.data, model, task.shares, smooth, job.floored
+        )
         shape, worst, converged = checkpoint.part(draws.theta).once(lambda _, judge=judge: judge())  # type: ignore[misc]
         more = min(max(plan.draws // 2, chains.sweeps // 4), plan.max_draws - chains.sweeps)
         if converged or not more or plan.chains * plan.draws < diagnostics.LEAST_DRAWS:
@@ -224,10 +229,16 @@ def sample(
         size: usual_knots(fmean(n for n, other in zip(lengths, sizes) if other == size)) for size in sizes
     }
     tasks = [
-        Task(job, size, plan.knots or knots[size], step, frequencies, shares)
+        Task(job, size, plan.knots or knots[size], step * job.stride, frequencies, shares)
         for job, size in zip(jobs, sizes)
     ]
-    given = [(job.name, job.arrays, job.frames) for job in jobs], step, frequencies, shares, hidden
+    given = (
+        [(job.name, job.arrays, job.frames, job.stride, job.floored) for job in jobs],
+        step,
+        frequencies,
+        shares,
+        hidden,
+    )
     saved = open_run(checkpoint, name, given, asdict(plan) | {"model": jobs[0].model})
     each = plan.chains * (plan.warmup + plan.exact * (plan.warmup // 2) + plan.draws)
     bar = Progress(len(jobs) * each, "Sampling", "sweep", progress)

@@ -38,7 +38,7 @@ class Memory(NamedTuple):
     heat: Array  # the power of the likelihood in the warps' moves
     visits: Array  # how many calls to realign in a sweep: at most N
     search: Array  # how many cheap steps a realignment takes
-    periods: Array  # how many fresh periods to try in a sweep
+    periods: Array | None  # how many fresh periods to try in a sweep; None if the model has no artifact
 
 
 ARCHIVE = 256
@@ -71,12 +71,12 @@ def remember(
         "visits": np.int64(
             min(real.sum(), 32) if searching else min((real.sum() + 1) // 2, 12 + real.sum() // 10)
         ),
-        "periods": np.int64(24 if searching else 4),
         "search": np.int64(alignment.MOST_SEARCH if searching else 24),
     }
     return Memory(
         student=fit_student(theta[:, :4]),
         modes=modes,
+        periods=jnp.asarray(np.int64(24 if searching else 4)) if model.artifact else None,
         **{name: jnp.asarray(part) for name, part in memory.items()},
     )
 
@@ -121,14 +121,17 @@ def sweep(
     weights = exists(data)[..., None] / variances(state, data)
     z = transform(completed(data, state.filled) - state.mu[:, None, None], data)
     times = shared_times(to_warps(state.x, model), data.frames, z.shape[1])
-    gram, linear = statistics(times, z, weights, data, knots)
+    gram, linear = statistics(times, z, weights, data, knots, memory.periods is not None)
 
     view = hyper.glimpse(gram, linear)
     state = hyper.move_shape_parameters(keys[0], state, view, data, model, memory.theta, memory.student)
     rows = shape_rows(to_shared(state.theta, data, model), data, knots)
-    state = hyper.move_artifact(
-        keys[1], state, hyper.without_shape(view, rows), data, model, memory.theta, memory.periods
-    )
+    if memory.periods is None:  # the artifact's three coordinates are idle, and follow their prior
+        state = state._replace(theta=state.theta.at[4:].set(jax.random.logistic(keys[1], (3,))))
+    else:
+        state = hyper.move_artifact(
+            keys[1], state, hyper.without_shape(view, rows), data, model, memory.theta, memory.periods
+        )
 
     prior = precisions(rows)
     z -= data.cosines @ state.artifact.T

@@ -27,6 +27,7 @@ from ..io.findings import listing
 from . import readout
 from .data import LEAST_CALLS, Cells, by_group, shape_times
 from .fitting import make_plan, prepare
+from .frames import strides
 from .model import Model, State, Warps, spectrum
 from .sampler import Job, Sample, sample
 
@@ -138,7 +139,7 @@ def cross_validate(
         )
 
     rng, jobs, tests = np.random.default_rng(seed), [], {}
-    for name, own in groups.items():
+    for (name, own), stride in zip(groups.items(), strides(calls).values()):
         if holdout == "cells":
             train, tests[name] = hide_cells(rng, own, share), own
         else:
@@ -148,7 +149,8 @@ def cross_validate(
             )
             train, tests[name] = [own[i] for i in order[held:]], [own[i] for i in order[:held]]
         jobs += [
-            Job(name, train, model._replace(**change), max(map(len, own))) for change in VARIANTS.values()
+            Job(name, train, model._replace(**change), max(map(len, own)), stride=stride)
+            for change in VARIANTS.values()
         ]
 
     def read(number: int, job: Job, test: list[Cells], drawn: Sample) -> tuple[Floats, float, float]:

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import bioacgp
 from ..errors import InputError, InputWarning
-from ..io.audio import open_recording, read_samples
+from ..io.conditions import sound_around
 from ..plotting import INK, LINES, as_text
 from .explorer import Explorer, slider
 
@@ -28,14 +28,13 @@ def _expect(given: Any, kind: type, maker: str) -> None:
         raise InputError(f"This widget takes what `{maker}` returns, not a {type(given).__name__}.")
 
 
-def _playable(row: Any) -> bytes | None:
+def _playable(calls: Any, row: int) -> bytes | None:
     """A call as a WAV file, if its recording is at hand. Ultrasound is slowed ten times."""
     try:
-        recording = open_recording(Path(row["file"]))
-        samples = read_samples(recording, row["start"], row["end"], int(row.get("channel", 1)))
+        samples, rate, _ = sound_around(calls, row)
     except InputError:
         return None
-    rate = recording.rate // (10 if recording.rate > 96_000 else 1)
+    rate //= 10 if rate > 96_000 else 1
     soundfile.write(wav := io.BytesIO(), 0.7 * samples / (abs(samples).max() or 1), rate, format="WAV")
     return wav.getvalue()
 
@@ -61,9 +60,11 @@ def calls(calls: Any = None) -> Explorer:
             table.iloc[call],
             calls.spectrograms[call],
         )
-        mesh = left.pcolormesh(cells["time"], cells["frequency"] / 1000, cells.T, vmin=levels[call] - 60)
+        mesh = left.pcolormesh(
+            cells["time"], cells["frequency"] / 1000, cells.T, vmin=max(levels[call] - 60, float(cells.min()))
+        )
         figure.colorbar(mesh, label="Level (dB)")
-        sound = _playable(row)
+        sound = _playable(calls, call)
         title = as_text(f"{row['group']}: {Path(row['file']).name}") + "\n(no recording to play)" * (
             sound is None
         )
