@@ -34,9 +34,9 @@ def cases(short: bool, work: Path) -> Iterator[Case]:
         ]:
             yield f"likelihood {name} {calls}", "likelihood", [kind, calls], options
     finches = str(bg.datasets.fetch("zebra-finch-calls"))
-    yield "quick", "command", ["shapes", finches, "--quick"], {}
+    yield "quick", "command", ["shapes", finches, "--grid", "paper", "--quick"], {}
     if not short:
-        yield "finch", "command", ["shapes", finches], {}
+        yield "finch", "command", ["shapes", finches, "--grid", "paper"], {}
         yield "finches", "finches", [str(work / "finch"), str(work / "quick")], {}
         yield "hundred smooth", "hundred", [22.0], {}
         yield "hundred rough", "hundred", [206.0], {}

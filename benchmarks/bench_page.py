@@ -235,6 +235,9 @@ converged is only a rough guide.
 
 ## The finches, and the first look
 
+Throughout this page, calls are read on [the paper's grid](inputs.md#the-papers-grid), which keeps their size
+fixed. [The measurements](measurements.md#zebra-finch-calls) time the default grid.
+
 {first_look(f)}
 
 ## The other jobs

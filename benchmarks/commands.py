@@ -21,7 +21,7 @@ CHORUS = {"call_density": 60, "b0": 160, "b1": 2.7, "sigma_signal": 8, "sigma_ti
 def shapes(folder: Path, scale: float) -> tuple[str, str]:
     """Two species, with a fixed number of sweeps."""
     bg.datasets.write_demo_calls(folder / "calls", species=2, calls=round(20 * scale))
-    options = "--chains 2 --warmup 60 --draws 60 --max-draws 60"
+    options = "--grid paper --chains 2 --warmup 60 --draws 60 --max-draws 60"
     return f"{round(40 * scale)} calls", f"shapes calls {options}"
 
 

@@ -1,5 +1,6 @@
 """The shapes job on real recordings. Set BIOACGP_DATA to use local copies; otherwise they are downloaded."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -15,6 +16,8 @@ JOBS = {
     "finch": ("zebra-finch-calls", "", []),
     "song": ("zebra-finch-song", "G402_syll_df.csv", ["--skip-missing"]),
     "speech": ("spoken-one", "", ["--group-pattern", "_(.*)_"]),
+    "birds": ("field-birds", "calls.csv", []),
+    "bats": ("field-bats", "calls.csv", []),
 }
 
 
@@ -30,7 +33,10 @@ def job(name: str, options: tuple[str, ...]) -> None:
     """Time `bioacgp shapes` on one data set, into build/NAME. Further options go to that command."""
     dataset, file, reading = JOBS[name]
     out, command = Path("build") / name, Path(sys.executable).with_name("bioacgp")
-    source = bg.datasets.fetch(dataset) / file
+    local = dataset.startswith("field-")  # these cannot be downloaded
+    source = (
+        Path(os.environ.get("BIOACGP_DATA", ""), dataset) if local else bg.datasets.fetch(dataset)
+    ) / file
     began = time.perf_counter()
     subprocess.run([command, "shapes", source, *reading, "--out", out, *options], check=True)
     minutes, memory = (
@@ -43,9 +49,10 @@ def job(name: str, options: tuple[str, ...]) -> None:
 
 @main.command()
 @click.option("--seed", default=0)
-def halves(seed: int) -> None:
+@click.option("--grid", type=click.Choice(["paper"]))
+def halves(seed: int, grid: str | None) -> None:
     """Split each bird's calls in two at random, and compare the halves' shapes."""
-    calls, rng = bg.read_calls(bg.datasets.fetch("zebra-finch-calls")), np.random.default_rng(seed)
+    calls, rng = bg.read_calls(bg.datasets.fetch("zebra-finch-calls"), grid=grid), np.random.default_rng(seed)
     half = calls.table.groupby("group")["start"].transform(lambda rows: rng.permutation(len(rows)) % 2)
     fit = bg.shapes.fit(calls.regroup(calls.table["group"] + "/" + half.astype(int).astype(str)), seed=seed)
     print(fit.describe().round(3).to_string(), fit.distances().round(1).to_string(), sep="\n")
