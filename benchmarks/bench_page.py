@@ -236,7 +236,7 @@ converged is only a rough guide.
 ## The finches, and the first look
 
 Throughout this page, calls are read on [the paper's grid](inputs.md#the-papers-grid), which keeps their size
-fixed. [The measurements](measurements.md#zebra-finch-calls) time the default grid.
+fixed. [The measurements](measurements.md#field-recordings) time the default grid.
 
 {first_look(f)}
 
