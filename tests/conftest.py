@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,6 +14,17 @@ if version("jaxlib").startswith("0.10."):  # the samplers' compiler options, for
     os.environ.setdefault(
         "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
     )
+
+
+def pytest_configure(config):
+    """Have one process fill librosa's cache before the workers start.
+
+    Numba keeps a generalised ufunc in two files. If two processes write one each, every later call of it
+    is a segmentation fault (https://github.com/numba/numba/issues/10128). librosa compiles them on import.
+    """
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        code = "import librosa.core.audio, librosa.core.pitch, librosa.util.utils"
+        subprocess.run([sys.executable, "-c", code], check=True, timeout=600)
 
 
 def pytest_collection_modifyitems(items):
