@@ -152,12 +152,19 @@ def is_annotation(path: Path) -> bool:
     )
 
 
-def read_annotations(path: Path, group: str | None, found: Findings) -> list[Selection]:
+def read_annotations(
+    path: Path, group: str | None, found: Findings, individual: str | None = None
+) -> list[Selection]:
     """The selections in a file of any kind. `group` names a table's column or a TextGrid's tier."""
     kind, text = _kind(path, found)
+    if kind != "table" and individual is not None:
+        raise InputError(
+            f"{path}: `individual` names a column of a table, and this file has none. Leave it out, and the "
+            "calls of each recording count as one animal's."
+        )
     if kind == "textgrid":
         return textgrid_selections(text, str(path), group, found)
     if kind == "audacity":
         found.notes.append("In an Audacity file, the label is the text after the two times.")
         return audacity_selections(text, str(path))
-    return table_selections(read_cells(path, found, is_known), group, found)
+    return table_selections(read_cells(path, found, is_known), group, found, individual)

@@ -41,6 +41,8 @@ class _Call(NamedTuple):
     trimmed: float  # seconds
     clipped: bool
     survey: Survey
+    individual: str | None
+    unit: str
 
 
 def _check(row: Selection, recording: Recording, channel: int | None, depth: float | None) -> _Call:
@@ -53,7 +55,9 @@ def _check(row: Selection, recording: Recording, channel: int | None, depth: flo
         )
         samples = sound_of(stretch, 16, 600)
     seen = survey(samples, margins(stretch), rate)
-    return _Call(stretch, whole.duration - stretch.duration, is_clipped(samples), seen)
+    return _Call(
+        stretch, whole.duration - stretch.duration, is_clipped(samples), seen, row.individual, row.unit
+    )
 
 
 def _check_all(
@@ -96,7 +100,10 @@ def _doubt(calls: list[_Call], found: Findings) -> None:
         group[0].stretch.label: np.median([call.stretch.duration for call in group])
         for group in _by_group(calls)
     }
+    named = any(call.individual for call in calls)
+    unnamed = {place(call.stretch) for call in calls if named and not call.individual}
     tests: dict[str, Callable[[Stretch], bool]] = {
+        "No individual is named, so the recording counts as one, for {}": lambda call: place(call) in unnamed,
         "Clipping, which adds false harmonics, affects {}": lambda call: place(call) in clipped,
         "The recording is cut off, though only after the selection, for {}": lambda call: (
             call.recording.cut_off
@@ -134,6 +141,8 @@ def _collect(calls: list[_Call], grid: Grid, choose: bool, found: Findings) -> C
         [(str(call.recording.path), call.start, call.end, call.label, call.channel) for call in stretches],
         columns=["file", "start", "end", "group", "channel"],
     )
+    if units := {call.unit for call in calls if call.individual}:
+        table[min(units)] = [call.individual or "" for call in calls]
     if set(factors := [call.recording.expansion for call in stretches]) != {1}:
         table[UNDONE] = factors
     hertz = grid.bands.frequencies
@@ -180,6 +189,7 @@ def read_calls(
     *,
     audio: str | Path | None = None,
     group: str | int | None = None,
+    individual: str | None = None,
     group_pattern: str | None = None,
     only: str | Iterable[object] | None = None,
     channel: int | None = None,
@@ -212,6 +222,9 @@ def read_calls(
         The folder of recordings, or the one recording. By default they lie beside the annotations.
     group
         The column, or the TextGrid tier (its name, or its number from 1), whose labels are the groups.
+    individual
+        The column that says which animal made each call. By default it is one such as `individual` or
+        `recording`, or a folder of clips within a group's folder. With neither, each file counts as one.
     group_pattern
         A regular expression that finds the group in a recording's name: its first capture, or else the whole
         match. It takes the place of labels and sub-folders.
@@ -266,7 +279,9 @@ def read_calls(
     if grid or (settled and settled.paper):
         time_expansion = time_expansion or 1
 
-    rows = gather(source, audio, group, pattern, only, found, labels_needed=like is None)
+    rows = gather(
+        source, audio, group, pattern, only, found, labels_needed=like is None, individual=individual
+    )
     limits.CALLS.check(len(rows))
     calls = _check_all(rows, channel, depth, time_expansion, found)
     if longest is not None:

@@ -77,15 +77,17 @@ def _frequencies(given: ArrayLike | None, bands: int) -> NDArray[np.float64]:
     return centres
 
 
-def _names(groups: Any, calls: int) -> list[str]:
+def _names(groups: Any, calls: int, what: str = "group") -> list[str]:
     if isinstance(groups, str) or not isinstance(groups, Iterable):
         groups = [ONE_GROUP if groups is None else groups] * calls
     names = list(groups.values if isinstance(groups, xr.DataArray) else groups)
     if len(names) != calls:
-        raise InputError(f"Got {count(len(names), 'group name')} for {count(calls, 'call')}: give one each.")
+        raise InputError(
+            f"Got {count(len(names), f'{what} name')} for {count(calls, 'call')}: give one each."
+        )
     blank = [place for place, name in enumerate(names) if pd.isna(name) is True or not str(name).strip()]
     if blank:
-        raise InputError(f"The group name is missing at position {listing(blank)}: give every call one.")
+        raise InputError(f"The {what} name is missing at position {listing(blank)}: give every call one.")
     return [str(name) for name in names]
 
 # %% ../../nbs/io/collection.ipynb #49c7f239
@@ -93,7 +95,7 @@ def _names(groups: Any, calls: int) -> list[str]:
 class Calls:
     """Calls on one grid. Row `i` of `table` describes `spectrograms[i]`."""
 
-    table: pd.DataFrame  # file, start and end (seconds within that file), group
+    table: pd.DataFrame  # file, start and end (seconds in that file), group, and any individual or recording
     spectrograms: list[xr.DataArray]  # each (time, frequency), in dB
     step: float  # seconds between frames, except in a call too short for the grid
     frequencies: NDArray[np.float64]  # band centres, in Hz
@@ -117,11 +119,14 @@ class Calls:
         groups: Iterable[object] | None = None,
         step: float = PAPER_STEP,
         frequencies: ArrayLike | None = None,
+        *,
+        individuals: Iterable[object] | None = None,
     ) -> "Calls":
         """Calls from (time, frequency) arrays in dB, with NaN for missing cells.
 
         `groups` has a name for each call; by default there is one group. `step` is in seconds.
         `frequencies` are the band centres in Hz, and may be left out for the usual 26 bands.
+        `individuals` names the animal that made each call; by default the calls are independent.
         """
         levels = [_floats(array) for array in arrays] if isinstance(arrays, Iterable) else []
         if not levels:
@@ -137,7 +142,9 @@ class Calls:
         except InputError as error:
             problems += error.problems
         try:
-            names = _names(groups, len(levels))
+            names = {"group": _names(groups, len(levels))}
+            if individuals is not None:
+                names["individual"] = _names(individuals, len(levels), "individual")
         except InputError as error:
             problems += error.problems
         problems += [f"arrays[{i}]: {why}" for i, array in enumerate(levels) if (why := _fault(array, bands))]
@@ -149,7 +156,7 @@ class Calls:
                 "file": [f"array {i}" for i in range(len(levels))],
                 "start": 0.0,
                 "end": [float(step) * len(array) for array in spectrograms],
-                "group": names,
+                **names,
             }
         )
         return cls(table, spectrograms, float(step), centres)
@@ -158,6 +165,13 @@ class Calls:
     def groups(self) -> list[str]:
         """The names of the groups, sorted."""
         return sorted(set(self.table["group"]))
+
+    @property
+    def individuals(self) -> NDArray[np.object_]:
+        """Who made each call: its cell in the column `individual` or `recording`, or else its file."""
+        files = self.table["file"]
+        named = self.table.get("individual", self.table.get("recording", files))
+        return named.where(named.notna() & (named != ""), files).astype(str).to_numpy(dtype=object)
 
     def __len__(self) -> int:
         return len(self.spectrograms)

@@ -37,6 +37,8 @@ class Selection:
     in_hertz: bool = True  # False if the table names no unit, so that `band` may be in kilohertz
     clear: tuple[float, float] = (0.0, inf)  # the seconds between which no other selection lies
     undone: float | None = None  # the time expansion that its times and limits have already had undone
+    individual: str | None = None  # the animal or the recording; empty if its cell is, or else None
+    unit: str = "individual"  # which of the two that is
 
     def __post_init__(self) -> None:
         if self.start < 0:
@@ -225,11 +227,33 @@ def _selection(where: str, cells: dict[str, str], roles: dict[str, str], mark: s
     return Selection(where, group, start, end, int(number[1]) if number else None, file)
 
 
-def table_selections(table: pd.DataFrame, group: str | None, found: Findings) -> list[Selection]:
-    """The calls in a table from `read_cells`. `group` names the column of labels; None looks for one."""
+_INDIVIDUALS = (
+    "individual individualid animal animalid caller callerid birdid batid speaker recording recordingid"
+)
+
+
+def _individual_column(table: pd.DataFrame, chosen: str | None, roles: dict[str, str]) -> str | None:
+    """The column that was `chosen`, or else a usual one that holds neither the groups nor the files."""
+    if chosen is None:
+        taken = roles.get("group"), roles.get("file")
+        return next((column for column in _filled_columns(table, _INDIVIDUALS) if column not in taken), None)
+    if column := find_column(table, chosen):
+        return column
+    raise InputError(
+        f"{table.attrs['name']}: there is no column '{chosen}' for `individual`. The columns are "
+        f"{listing(table, 30)}."
+    )
+
+
+def table_selections(
+    table: pd.DataFrame, group: str | None, found: Findings, individual: str | None = None
+) -> list[Selection]:
+    """The calls in a table from `read_cells`. `group` and `individual` name columns; None looks for one."""
     name, roles = table.attrs["name"], _columns(table, group, found)
     if table.empty:
         return []
+    if animals := _individual_column(table, individual, roles):
+        roles["individual"] = animals
     times = [roles[role] for role in _TIMES if role in roles]
     mark = decimal_mark(table[times].to_numpy().ravel()) or table.attrs["decimal"]
     merged = merge_views(table, roles, found)
@@ -237,6 +261,10 @@ def table_selections(table: pd.DataFrame, group: str | None, found: Findings) ->
         _selection(f"{name}, row {number}", dict(zip(roles, cells)), roles, mark)
         for number, *cells in merged[list(roles.values())].itertuples(name=None)
     ]
+    if animals:
+        for row, cell in zip(rows, merged[animals]):
+            row.individual = "" if cell.casefold() in MISSING else cell
+            row.unit = "recording" if name_key(animals).startswith("recording") else "individual"
     if column := find_column(table, UNDONE):
         for row, cell in zip(rows, merged[column]):
             row.undone = next((factor for factor in readings(cell).values() if 0 < factor <= 1000), None)

@@ -74,10 +74,13 @@ def _expand_folder(folder: Path, found: Findings) -> Iterator[Selection | Path]:
         return
     if not clips:
         found.problems.append(f"{folder}: it holds no audio or annotation files. Check the path.")
+    if any(len(path.relative_to(folder).parts) > 2 for path in clips):
+        found.notes.append("The clips in each folder within a group's folder count as one individual's.")
     for path in clips:
         parts = path.relative_to(folder).parts
         name = parts[0] if len(parts) > 1 else Path(os.path.abspath(folder)).name
-        yield Selection(str(path), cell_text(name) or ONE_GROUP, path=path)
+        animal = cell_text("/".join(parts[:2])) if len(parts) > 2 else None
+        yield Selection(str(path), cell_text(name) or ONE_GROUP, path=path, individual=animal)
 
 
 def _doubt_unmarked(folder: Path, used: set[Path | None], found: Findings) -> None:
@@ -136,17 +139,16 @@ def _mark_neighbours(rows: Marked) -> None:
             row.clear = clear[start, end]
 
 
-def _read_all(source: Source, group: str | None, found: Findings) -> Marked:
+def _read_all(source: Source, group: str | None, individual: str | None, found: Findings) -> Marked:
     rows: Marked = []
     for item in _expand(source, found):
         try:
             if isinstance(item, Selection):
                 rows.append((item, None))
             elif isinstance(item, pd.DataFrame):
-                rows += [
-                    (row, None) for row in table_selections(read_cells(item, found, is_known), group, found)
-                ]
-            elif marked := read_annotations(item, group, found):
+                cells = read_cells(item, found, is_known)
+                rows += [(row, None) for row in table_selections(cells, group, found, individual)]
+            elif marked := read_annotations(item, group, found, individual):
                 rows += [(row, item) for row in marked]
             else:
                 found.notes.append(f"{item} marks no calls.")
@@ -164,12 +166,19 @@ def gather(
     only: str | Iterable[object] | None,
     found: Findings,
     labels_needed: bool = True,
+    individual: str | None = None,
 ) -> list[Selection]:
     """The wanted selections that have a recording and a group. `found` hears of all the others.
 
     Unless `labels_needed`, calls without a label, among others that have one, form a group of their own.
     """
-    rows = _read_all(source, None if group is None else cell_text(group), found)
+    group, individual = (None if name is None else cell_text(name) for name in (group, individual))
+    rows = _read_all(source, group, individual, found)
+    if individual is not None and any(row.path for row, _ in rows):
+        found.problems.append(
+            "`individual` names a column of a table, but the source holds clips. List the clips in a table, "
+            "or give each individual a folder within its group's folder."
+        )
     if rows and all(row.path for row, _ in rows) and (group is not None or audio is not None):
         found.problems.append(
             "`group` and `audio` go with annotations, but the source holds only clips. Give the annotation "
