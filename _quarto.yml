@@ -51,6 +51,8 @@ website:
       contents:
         - package.ipynb
         - { section: Latent spectral shapes, contents: "shapes/*.ipynb" }
+        - { section: The default model of shapes, contents: "shapes/likelihood/*.ipynb" }
+        - { section: Its sampler, contents: "shapes/mcmc/*.ipynb" }
         - { section: Comparing shapes, contents: "shapes/compare/*.ipynb" }
         - { section: Density, contents: "ascr/*.ipynb" }
         - { section: Dialect maps, contents: "dcov/*.ipynb" }

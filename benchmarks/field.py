@@ -90,8 +90,10 @@ def halves(splits: int) -> None:
     for name in ("birds", "finch calls"):
         table, rng = table_of(name), np.random.default_rng(0)
         calls, units = quietly(bg.read_calls, table), table.get("recording", table.index)
-        shares = [np.mean(twins_found(calls, units, rng)) for _ in range(splits)]
-        print(f"{name}: {np.mean(shares):.1%} ± {np.std(shares) / splits**0.5:.1%}, over {splits} splits")
+        for kind in ("between_means", "unbiased"):
+            found = [twins_found(calls, units, rng, between_means=kind != "unbiased") for _ in range(splits)]
+            shares = list(map(np.mean, found))
+            print(f"{name}, {kind}: {np.mean(shares):.1%} ± {np.std(shares) / splits**0.5:.1%}")
 
 
 if __name__ == "__main__":

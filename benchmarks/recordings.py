@@ -2,15 +2,20 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 import bioacgp as bg
+from bioacgp.diagnostics import passes
 
 JOBS = {
     "finch": ("zebra-finch-calls", "", []),
@@ -26,51 +31,54 @@ def main() -> None:
     """Times, convergence and repeatability on real recordings."""
 
 
+def timed(name: str, seed: int, options: tuple[str, ...]) -> Any:
+    """One run of the command, with nothing compiled beforehand. Prints its figures, and gives its fit."""
+    dataset, file, reading = JOBS[name]
+    out, command = Path("build", name, str(seed)), Path(sys.executable).with_name("bioacgp")
+    local = dataset.startswith("field-")  # these cannot be downloaded
+    folder = Path(os.environ.get("BIOACGP_DATA", ""), dataset) if local else bg.datasets.fetch(dataset)
+    shutil.rmtree(out, ignore_errors=True)
+    line = [
+        command,
+        "shapes",
+        folder / file,
+        *reading,
+        "--seed",
+        str(seed),
+        "--quiet",
+        "--out",
+        out,
+        *options,
+    ]
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as cache:
+        subprocess.run(line, check=True, env=os.environ | {"BIOACGP_CACHE": cache}, capture_output=True)
+    seconds, memory = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    groups = (fit := bg.load(out / "fit.nc")).describe()
+    print(
+        f"Seed {seed}: {seconds:.0f} s, at most {memory / 2**20:.1f} GB; "
+        f"{passes(groups['r_hat'], groups['ess']).sum()} of {len(groups)} groups converged; worst R-hat "
+        f"{groups['r_hat'].max():.3f}, least ESS {groups['ess'].min():.0f}",
+        flush=True,
+    )
+    return fit
+
+
 @main.command(context_settings={"ignore_unknown_options": True})
 @click.argument("name", type=click.Choice(list(JOBS)))
+@click.option("--seeds", default=3)
 @click.argument("options", nargs=-1, type=click.UNPROCESSED)
-def job(name: str, options: tuple[str, ...]) -> None:
-    """Time `bioacgp shapes` on one data set, into build/NAME. Further options go to that command."""
-    dataset, file, reading = JOBS[name]
-    out, command = Path("build") / name, Path(sys.executable).with_name("bioacgp")
-    local = dataset.startswith("field-")  # these cannot be downloaded
-    source = (
-        Path(os.environ.get("BIOACGP_DATA", ""), dataset) if local else bg.datasets.fetch(dataset)
-    ) / file
-    began = time.perf_counter()
-    subprocess.run([command, "shapes", source, *reading, "--out", out, *options], check=True)
-    minutes, memory = (
-        (time.perf_counter() - began) / 60,
-        resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss,
-    )
-    print(bg.load(out / "fit.nc").describe().round(3).to_string())
-    print(f"{minutes:.1f} minutes, {memory / 2**20:.2f} GB")
-
-
-@main.command()
-@click.option("--seed", default=0)
-@click.option("--grid", type=click.Choice(["paper"]))
-def halves(seed: int, grid: str | None) -> None:
-    """Split each bird's calls in two at random, and compare the halves' shapes."""
-    calls, rng = bg.read_calls(bg.datasets.fetch("zebra-finch-calls"), grid=grid), np.random.default_rng(seed)
-    half = calls.table.groupby("group")["start"].transform(lambda rows: rng.permutation(len(rows)) % 2)
-    fit = bg.shapes.fit(calls.regroup(calls.table["group"] + "/" + half.astype(int).astype(str)), seed=seed)
-    print(fit.describe().round(3).to_string(), fit.distances().round(1).to_string(), sep="\n")
-    nearest = fit.distances().replace(0, np.inf).idxmin()
-    twins = sum(name.split("/")[0] == other.split("/")[0] for name, other in nearest.items())
-    print(f"{twins} of {len(nearest)} halves are nearest to their twin")
-    shares = []
-    for bird in calls.groups:
-        a, b = (fit.shape.sel(group=f"{bird}/{number}") for number in (0, 1))
-        agree = abs(a["mean"] - b["mean"]) <= 1.96 * np.hypot(a["sd"], b["sd"])
-        overlap = (a["lower"] <= b["upper"]) & (b["lower"] <= a["upper"])
-        shares.append([float(agree.mean()), float(overlap.mean())])
-        print(
-            "{}: difference within its 95% band in {:.1%} of cells; overlap in {:.1%}".format(
-                bird, *shares[-1]
-            )
+def job(name: str, seeds: int, options: tuple[str, ...]) -> None:
+    """Time `bioacgp shapes` on one data set, into build/NAME/SEED. Further options go to that command."""
+    fits = [timed(name, seed, options) for seed in range(seeds)]
+    for first, second in combinations(fits, 2):
+        gaps = (first.shape["mean"] - second.shape["mean"]) ** 2
+        ratio = np.sqrt(
+            gaps.mean(("time", "frequency")) / (first.shape["sd"] ** 2).mean(("time", "frequency"))
         )
-    print("All birds: {:.1%} and {:.1%}".format(*np.mean(shares, axis=0)))
+        print(
+            f"Two seeds' typical calls differ by at most {float(ratio.max()):.2f} of their posterior spread"
+        )
 
 
 if __name__ == "__main__":

@@ -69,22 +69,6 @@ def divergence(draws: int, nngp_draws: int) -> None:
             )
 
 
-@main.command()
-def knots() -> None:
-    """The typical call's error and its bands, on the usual number of knots and on three quarters of it."""
-    shared = PAPER_TRUTH._replace(sigma2=30.0, share=0.9, phi_d=2.0, phi_h=3.0)
-    options = {"bands": 10, "shared": shared, "most_bend": 0.5, "bend": 0}
-    truths = [bg.shapes.simulate([16] * 8, seed=seed, **options) for seed in (1, 2, 3, 4)]
-    arrays = [call.values for truth in truths for call in truth.calls.spectrograms]
-    calls = bg.Calls.from_arrays(arrays, np.repeat(list("abcd"), 8), frequencies=truths[0].calls.frequencies)
-    true = np.array([truth.shape for truth in truths])
-    for count in (24, 18):
-        shape = bg.shapes.fit(calls, knots=count, max_draws=400, progress=False).shape
-        held = float(((shape["lower"] <= true) & (shape["upper"] >= true)).mean())
-        error = float(np.sqrt(((shape["mean"] - true) ** 2).mean(("time", "frequency"))).mean())
-        print(f"{count} knots: {held:.0%} of the cells held, and an error of {error:.2f} dB")
-
-
 def covered(seed: int, phi_d: float, chains: int, max_draws: int) -> dict[str, float]:
     """Fit one repeat of the paper's simulation: its estimates, and which intervals hold the truth."""
     shared, model = PAPER_TRUTH._replace(phi_d=phi_d), bg.shapes.PAPER._replace(most_bend=1.5)

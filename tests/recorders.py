@@ -86,14 +86,14 @@ def drift(table, altered, **options):
     return pd.Series({name: distances.loc[name, name + "~"] / usual for name in names})
 
 
-def twins_found(calls, units, rng):
+def twins_found(calls, units, rng, **distance):
     """Deal each group's `units` into two halves: whether each half is nearest to its twin."""
     groups, units = calls.table["group"], pd.Series(np.asarray(units))
     half = units.groupby(groups).transform(lambda own: own.isin(rng.permutation(own.unique())[::2]))
     names = groups + np.where(half, "/1", "/2")
     sizes = names.map(names.value_counts()).groupby(groups)
     enough = (sizes.transform("min") >= 3) & (names.groupby(groups).transform("nunique") == 2)
-    distances = look(calls.regroup(names).select(enough.to_numpy())).distances()
+    distances = look(calls.regroup(names).select(enough.to_numpy())).distances(**distance)
     nearest = distances.mask(np.eye(len(distances), dtype=bool)).idxmin()
     return [name[:-2] == other[:-2] for name, other in nearest.items()]
 

@@ -19,6 +19,8 @@ from bioacgp.report import shapes as shapes_report
 from bioacgp.shapes.trees import clusters
 
 FILES = {
+    "variance_components.csv",
+    "call_types.csv",
     "summary.csv",
     "fit.nc",
     "report.html",

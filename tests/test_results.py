@@ -185,7 +185,7 @@ def test_foreign_absent_and_newer_files_are_refused(saved, tmp_path):
     xr.Dataset({"rain": ("day", [1.0])}).to_netcdf(tmp_path / "weather.nc", engine="h5netcdf")
     (tmp_path / "summary.csv").write_text("group,parameter\n")
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = bg.results.FORMAT + 1
     reasons = {
         "weather.nc": "not a fit",
         "summary.csv": "not a fit",

@@ -20,9 +20,10 @@ FILES = sorted(Path(__file__).with_name("saved").glob("*.nc"))
 EACH = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 
 
-def test_every_model_has_a_sample_of_the_present_format():
-    current = [path for path in FILES if path.stem.endswith(f"-{results.FORMAT}")]
-    assert {xr.load_dataset(path).attrs["model"] for path in current} == set(loading._MODELS)
+def test_every_model_and_every_format_has_a_sample():
+    headers = [xr.load_dataset(path).attrs for path in FILES]
+    assert {header["model"] for header in headers} == set(loading._MODELS)
+    assert {header["format_version"] for header in headers} == set(range(1, results.FORMAT + 1))
 
 
 @EACH
@@ -30,7 +31,7 @@ def test_a_sample_is_saved_again_with_nothing_lost_and_xarray_opens_it(path, tmp
     fit = bg.load(path)
     fit.save(tmp_path / "fit.nc")
     with xr.open_datatree(path) as old, xr.open_datatree(tmp_path / "fit.nc") as new:
-        for name in ("model", "seed", "input_hash", "package_version"):
+        for name in ("model", "format_version", "seed", "input_hash", "package_version"):
             assert old.attrs[name] == new.attrs[name] != ""
         assert json.loads(old.attrs["settings"]) == json.loads(new.attrs["settings"])
         for name, part in old.children.items():

@@ -13,8 +13,9 @@ from lowering import assert_lowers_for_cuda
 import bioacgp as bg
 from bioacgp.diagnostics import ess
 from bioacgp.shapes import data as shape_data
-from bioacgp.shapes import hamiltonian, readout, sweep
+from bioacgp.shapes import hamiltonian, sweep
 from bioacgp.shapes.chains import stack
+from bioacgp.shapes.mcmc import driver
 from bioacgp.shapes.simulation import PAPER_TRUTH
 
 pytestmark = pytest.mark.xdist_group("sampler")
@@ -62,12 +63,15 @@ def test_a_stopped_fit_resumes(truth, monkeypatch, tmp_path):
 
 
 def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch, tmp_path):
-    calls, typical = two_groups(truth.calls), readout.typical_calls
+    calls, transform = two_groups(truth.calls), driver.transform
+
+    def spoilt(arrays, *rest):
+        data = transform(arrays, *rest)
+        return data._replace(z=data.z * (np.nan if arrays[0].mean() > 100 else 1))
+
     whole = quick(calls)
     with monkeypatch.context() as patch:
-        patch.setattr(
-            readout, "typical_calls", lambda *a: typical(*a) * (np.nan if a[1].mu.mean() > 100 else 1)
-        )
+        patch.setattr(driver, "transform", spoilt)
         with pytest.warns(bg.ConvergenceWarning, match="Group a could not be fitted.*not numbers"):
             fit = bg.shapes.fit(calls, checkpoint=tmp_path, **QUICK)
         with pytest.raises(bg.FitError, match="No group could be fitted"):
@@ -75,19 +79,6 @@ def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch
     assert fit.groups == fit.calls.groups == ["z"] and list(fit.failed) == ["a"] and not fit.converged
     xr.testing.assert_equal(fit.shape, whole.shape.sel(group=["z"]))
     xr.testing.assert_identical(quick(calls, checkpoint=tmp_path).posterior, whole.posterior)
-
-
-def test_chains_that_cannot_agree_start_again_on_fewer_knots_and_say_so(monkeypatch):
-    shared = SMOOTH._replace(phi_d=0.5, sigma2=100.0, share=0.99)
-    truth = bg.shapes.simulate([8] * 7, bands=3, shared=shared, most_bend=0.4, bend=0)
-    monkeypatch.setattr("bioacgp.shapes.sampler.STUCK", (20, 1.0))
-    longer = QUICK | {"draws": 100, "max_draws": 110}
-    with pytest.warns(bg.ConvergenceWarning) as said:
-        kept, fewer = (bg.shapes.fit(truth.calls, **longer | {"knots": knots}) for knots in (14, None))
-    assert (kept.estimates["knots"].item(), fewer.estimates["knots"].item()) == (14, 12)
-    assert sum("on fewer knots" in str(own.message) for own in said) == 1 and "on fewer knots" in str(
-        fewer.notes
-    )
 
 
 def test_the_users_precision_is_left_alone(truth):
@@ -180,13 +171,13 @@ def test_calls_of_one_length_do_not_lose_their_shape_to_the_artifact(truth):
     assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < 2 / np.sqrt(7)  # in every chain
 
 
-def test_a_dropped_artifact_is_told_and_saved(truth, monkeypatch, tmp_path):
-    monkeypatch.setattr(readout, "stands_in", lambda *_: True)
-    with pytest.warns(bg.ConvergenceWarning) as heard:
-        bg.shapes.fit(truth.calls, **QUICK).save(tmp_path / "fit.nc")
-    assert any("fitted without one" in str(warning.message) for warning in heard)
-    fit = bg.load(tmp_path / "fit.nc")
-    assert (fit.posterior["lambda"] == 1).all() and any("fitted without one" in note for note in fit.notes)
+def test_a_trill_in_calls_of_one_length_stays_in_the_typical_call(truth):
+    trill = 10 * np.cos(2 * np.pi * np.arange(8) / 3)[:, None] * [1, -1, 0.5]
+    arrays = np.random.default_rng(0).normal(trill, 1, (7, 8, 3))
+    posterior = sampled(bg.Calls.from_arrays(arrays, frequencies=truth.calls.frequencies))
+    errors = posterior["shape"].mean("draw").values - (trill - trill.mean())
+    assert np.sqrt(np.mean(errors**2, axis=(1, 2, 3))).max() < 2 / np.sqrt(7)
+    np.testing.assert_allclose(posterior["lambda"], 1)
 
 
 def assert_same_posterior(one, other):

@@ -91,7 +91,9 @@ def test_filtering_every_bat_below_its_calls_leaves_the_tree(data, tmp_path):
 def test_halves_find_their_twins(data):
     rng, birds, finches = np.random.default_rng(0), real_table(data, "birds"), real_table(data, "finch calls")
     calls = quietly(bg.read_calls, birds)
-    assert np.mean([np.mean(twins_found(calls, birds["recording"], rng)) for _ in range(10)]) >= 0.75
+    # This is about what the grid keeps. The unbiased distance would add the noise of its own correction.
+    found = [twins_found(calls, birds["recording"], rng, between_means=True) for _ in range(10)]
+    assert np.mean([np.mean(own) for own in found]) >= 0.75
     assert all(twins_found(bg.read_calls(finches), finches.index, rng))
 
 

@@ -45,6 +45,7 @@ _reading = together(
     click.option(
         "--group", metavar="COLUMN", help="The column, or TextGrid tier, whose labels are the groups."
     ),
+    click.option("--individual", metavar="COLUMN", help="The column that says which animal called."),
     click.option("--group-pattern", metavar="REGEX", help="Find the group in each recording's name."),
     click.option(
         "--only", metavar="A,B", help='Keep only these groups. Put "quotes" round a name with a comma.'
@@ -78,7 +79,10 @@ _sampling = together(
         "--draws", type=click.IntRange(8), metavar="N", help="Draws kept from each chain. Default: 250."
     ),
     click.option(
-        "--warmup", type=click.IntRange(20), metavar="N", help="Sweeps of search and tuning. Default: 200."
+        "--warmup",
+        type=click.IntRange(20),
+        metavar="N",
+        help="The length of the search for an alignment. Default: 200.",
     ),
     click.option(
         "--max-draws", type=click.IntRange(8), metavar="N", help="Stop a chain here, converged or not."
@@ -87,7 +91,10 @@ _sampling = together(
         "--cross-validate", type=click.Choice(["cells", "calls"]), help="Also score held-out data. Slow."
     ),
     click.option(
-        "--knots", type=int, metavar="N", help="Knots in a typical call. Default: suited to the calls."
+        "--knots",
+        type=int,
+        metavar="N",
+        help="Basis functions in a typical call. Default: suited to the calls.",
     ),
     click.option(
         "--quick",
@@ -100,7 +107,7 @@ _sampling = together(
 _SAMPLER = ("residual", "likelihood", "chains", "draws", "warmup", "max_draws", "knots", "seed", "quick")
 _RESULTS = (
     *("report.html", "summary.csv", "fit.nc", "calls.csv", "distances.csv", "distance_intervals.csv"),
-    *("tree.nwk", "cross_validation.csv"),
+    *("tree.nwk", "variance_components.csv", "call_types.csv", "cross_validation.csv"),
 )
 
 # %% ../../nbs/cli/shapes.ipynb #fc7d7de2
@@ -122,7 +129,7 @@ def _read(
     # A name in an old encoding can be opened, but cannot be written to a table or drawn as it is.
     printable = {
         column: [name.encode(errors="backslashreplace").decode() for name in calls.table[column]]
-        for column in ("file", "group")
+        for column in calls.table.columns.intersection(["file", "group", "individual", "recording"])
     }
     return replace(calls, table=calls.table.assign(**printable))
 
@@ -167,6 +174,7 @@ def _write(
     with publishing(fit, folder, _RESULTS) as files:
         files |= {"summary.csv": fit.summary(), "calls.csv": fit.misfits(all_calls=True)}
         files |= {"distances.csv": fit.distances(), "distance_intervals.csv": fit.distance_intervals()}
+        files |= {"variance_components.csv": fit.variance_components(), "call_types.csv": fit.call_types()}
         files |= {"report.html": report(fit, scores, holdout)}
         files |= {"tree.nwk": fit.tree()} if len(fit.groups) > 1 else {}
         files |= given({"cross_validation.csv": scores, "demo-tree.nwk": truth or None})

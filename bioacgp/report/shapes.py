@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..diagnostics import ESS, R_HAT
 from ..io.findings import count, listing
+from .individuals import call_types, units_used, variation
 from .page import Page, Section, number, picture, record_of, render, table
 from .recordings import recordings
 from ..shapes import plots
@@ -26,17 +27,29 @@ def _pair(row: pd.Series) -> str:
     )
 
 
+def _significant(fit: ShapeFit, pairs: pd.DataFrame) -> list[str]:
+    if not fit._scored:
+        return []
+    if len(pairs) == 1:
+        return [f"The test that they are the same has p = {pairs['p_value'].iloc[0]:.2g}."]
+    different = (pairs["p_value"] < 0.05).sum()
+    return [
+        f"Of the {len(pairs)} pairs, {different} differ at p < 0.05, with no correction for their number."
+    ]
+
+
 def _comparison(fit: ShapeFit) -> list[str]:
     pairs = fit.distance_intervals().sort_values("distance")
     if pairs.empty:
         return ["With only one group, there are no distances and no tree."]
     if len(pairs) == 1:
-        return [f"The two groups are {_pair(pairs.iloc[0])}."]
+        return [f"The two groups are {_pair(pairs.iloc[0])}.", *_significant(fit, pairs)]
     forks = sorted(list(fit.root.forks())[1:], key=lambda node: node.distance)
     firm = sum(node.support >= 0.95 for node in forks)
     shown = [f"{{{listing(node.tips, 4)}}} {node.percent}" for node in forks]
     return [
         f"The most alike are {_pair(pairs.iloc[0])}. The least alike are {_pair(pairs.iloc[-1])}.",
+        *_significant(fit, pairs),
         f"The tree has {count(len(forks), 'cluster')}, {firm} with firm support (95% or more). "
         f"From the tightest: {listing(shown, 4)}.",
     ]
@@ -82,8 +95,16 @@ def _overview(fit: ShapeFit) -> Section:
         "The mean squared difference between typical calls. Duration and loudness do not enter.",
     )
     header = ["Group", "Other group", "Distance (dB²)", "2.5%", "97.5%", "Between mean shapes (dB²)"]
-    pairs = table(fit.distance_intervals().sort_values("distance").set_axis(header, axis=1))
-    why = "Uncertainty in the two shapes adds to their distance. The last column leaves it out."
+    rows = fit.distance_intervals().sort_values("unbiased" if fit._scored else "distance")
+    pairs = table(rows.set_axis([*header, "Unbiased (dB²)", "p"], axis=1), {"p": ".2g"})
+    why = (
+        "Two samples never have the same mean, so the distance between mean shapes is too large. The "
+        "unbiased distance has that excess removed, and is negative when two groups are closer than chance "
+        "would have them. p tests that the two groups are the same."
+    )
+    why += " This fit's distances and intervals come from its draws, which add that excess twice." * (
+        not fit._scored
+    )
     return Section(
         "Tree and distances", [tree, matrix, Section("Every pair", [pairs, why], len(fit.groups) > 5)]
     )
@@ -124,14 +145,18 @@ _MEANINGS = (
     "sigma2 is the variance of what a group's calls share, and lambda the part of it that follows the "
     "warps. The rest is a cyclic artifact with period gamma. phi_h, phi_d and phi_c are the rates at which "
     "correlation falls in frequency, shared time and the cycle, and each range is where it reaches 0.05. "
-    "rho couples time and frequency."
+    "rho couples time and frequency. Where they are given, var_individual, var_call and var_artifact are the "
+    "variances of what an individual, a single call and the artifact add, and warp_sd is the spread of the "
+    "calls' timing."
 )
 
 
 def _diagnostics(fit: ShapeFit) -> Section:
     formats = {"R-hat": ".3f", "ESS": ".0f", "Worst R-hat": ".3f", "Least ESS": ".0f"}
-    header = ["Group", "Calls", "Median duration (s)", "Sweeps a chain", "Worst R-hat", "Least ESS"]
-    groups = table(fit.describe().reset_index().set_axis(header, axis=1), formats)
+    header = ["Group", "Calls", "Median duration (s)", "Draws a chain", "Worst R-hat", "Least ESS"]
+    header += ["Individuals", "Divergences", "Warps' agreement"]
+    rows = fit.describe().reset_index()
+    groups = table(rows.set_axis(header[: rows.shape[1]], axis=1), formats | {"Warps' agreement": ".2f"})
     summary = fit.summary().set_axis(
         ["Group", "Parameter", "Estimate", "2.5%", "97.5%", "R-hat", "ESS"], axis=1
     )
@@ -141,6 +166,12 @@ def _diagnostics(fit: ShapeFit) -> Section:
         f"that they are worth, and should be at least {ESS}. Both cover every shared parameter and every "
         "cell."
     )
+    if "warp_agreement" in rows:
+        rule += (
+            " Each chain pools many short ones. The warps' agreement is near 1 when these all find one "
+            "alignment, and near 0 when each keeps to its own; the bands then include the doubt between "
+            "alignments. A divergence is a failed move, and there should be few."
+        )
     parameters = Section("Every parameter", [_MEANINGS, table(summary, formats)], folded=True)
     return Section("Diagnostics", [rule, groups, _traces(fit), parameters])
 
@@ -187,6 +218,11 @@ _REFERENCES = {
     "Statistical Association, 111, 800–812.",
     "Gneiting": "Gneiting, T. (2002). Nonseparable, stationary covariance functions for space-time data. "
     "Journal of the American Statistical Association, 97(458), 590–600.",
+    "Margossian": "Margossian, C. C., Hoffman, M. D., Sountsov, P., Riou-Durand, L., Vehtari, A. and "
+    "Gelman, A. (2024). Nested R-hat: assessing the convergence of Markov chain Monte Carlo when running "
+    "many short chains. Bayesian Analysis.",
+    "Qin": "Chen, S. X. and Qin, Y.-L. (2010). A two-sample test for high-dimensional data with applications "
+    "to gene-set testing. Annals of Statistics, 38(2), 808–835.",
     "Vehtari": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). "
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of MCMC. "
     "Bayesian Analysis, 16(2), 667–718.",
@@ -204,11 +240,8 @@ _LIKELIHOODS = {
 }
 
 
-def methods(fit: ShapeFit) -> str:
-    """A paragraph for a paper's methods."""
-    calls, groups, sizes = fit.calls, fit.describe(), fit.posterior.sizes
-    worst, least = groups["r_hat"].max(skipna=False), groups["ess"].min(skipna=False)
-    model = fit.settings.get("model", {})
+def _spectrograms(fit: ShapeFit) -> str:
+    calls, groups = fit.calls, fit.groups
     opening = (
         f"We analysed {count(len(calls), 'call')} in {count(len(groups), 'group')} with bioacgp "
         f"{fit.version}, as spectrograms in decibels with a time step of {calls.step:g} s and "
@@ -227,14 +260,27 @@ def methods(fit: ShapeFit) -> str:
             f" Frames were averaged as far as each group's detail allowed, leaving {frames} in a group's "
             "median call."
         )
-    if fit.approximate:
-        return (
-            f"{opening} As an approximate first look, we fitted no model. Each group's calls were aligned "
-            "with the time warps of Yip et al. (2024) and averaged. Intervals and supports come from a "
-            "Bayesian bootstrap of the calls, with the alignment held fixed."
-        )
-    sentences = [
-        opening,
+    return opening
+
+
+def _default_model(fit: ShapeFit) -> list[str]:
+    return [
+        "Each group was fitted separately with a hierarchical extension of the latent spectral shape model "
+        "of Yip et al. (2024). A call was the group's shape, a Gaussian process on a cosine basis, seen "
+        "through the call's own warp of time, plus its level, an effect of its individual where there were "
+        "individuals, and a smooth residual. The individuals' average warp was constrained to be linear.",
+        "A periodic artifact was fitted to the differences between calls."
+        * fit.settings["model"]["artifact"],
+        "The parameters of the original covariance were estimated afterwards from the aligned calls, by "
+        "Whittle's likelihood and importance sampling.",
+        "Each chain pooled short chains that were annealed independently from one start (Margossian et al. "
+        "2024), so rival alignments were weighted by how often they were found.",
+    ]
+
+
+def _papers_model(fit: ShapeFit) -> list[str]:
+    calls, model = fit.calls, fit.settings.get("model", {})
+    return [
         "Each group was fitted separately with the latent spectral shape model of Yip et al. (2024), in "
         "which calls share a Gaussian process over time and log frequency with a non-separable covariance "
         f"(Gneiting 2002){' and a cyclic artifact' * model.get('artifact', True)}, and each call has its own "
@@ -258,6 +304,13 @@ def methods(fit: ShapeFit) -> str:
         f"The prior allowed a range in time of up to {model['longest_range']:g} call lengths."
         if model.get("longest_range", 1) > 1
         else "",
+    ]
+
+
+def _sampling(fit: ShapeFit) -> list[str]:
+    groups, sizes = fit.describe(), fit.posterior.sizes
+    worst, least = groups["r_hat"].max(skipna=False), groups["ess"].min(skipna=False)
+    return [
         f"We sampled the posterior by Markov chain Monte Carlo with BlackJAX (Cabezas et al. 2024), and kept "
         f"{sizes['draw']} draws a chain from {count(sizes['chain'], 'chain')} after warm-up (seed "
         f"{fit.settings['seed']}).",
@@ -268,20 +321,47 @@ def methods(fit: ShapeFit) -> str:
         else "R-hat and the effective sample size (Vehtari et al. 2021) were undefined for some quantities.",
         "" if fit.converged else "The chains had not converged.",
     ]
-    if len(groups) > 1:
-        sentences.append(
+
+
+def _distances(fit: ShapeFit) -> list[str]:
+    compared = "each centred on zero and compared at equal shares of the call's duration"
+    if not fit._scored:
+        return [
             "The distance between two groups was the posterior mean of the mean squared difference between "
-            "their shapes, each centred on zero and compared at equal shares of the call's duration. We "
-            "joined the groups by average linkage (UPGMA), and took a cluster's support to be the share of "
-            "posterior draws whose tree contained it."
+            f"their shapes, {compared}. We joined the groups by average linkage (UPGMA), and took a "
+            "cluster's support to be the share of posterior draws whose tree contained it."
+        ]
+    return [
+        "The distance between two groups was the mean squared difference between their mean aligned calls, "
+        f"{compared}, less its bias from sampling (Chen and Qin 2010). Intervals and p-values came from a "
+        "two-moment F approximation. We joined the groups by average linkage (UPGMA), and took a cluster's "
+        "support from a multiplier bootstrap of the independent units."
+    ]
+
+
+def methods(fit: ShapeFit) -> str:
+    """A paragraph for a paper's methods."""
+    sentences = [_spectrograms(fit), units_used(fit)]
+    if fit.approximate:
+        resampled = "multiplier bootstrap of the units" if fit._scored else "Bayesian bootstrap of the calls"
+        sentences.append(
+            "As an approximate first look, we fitted no model. Each group's calls were aligned with the time "
+            f"warps of Yip et al. (2024) and averaged. Bands came from a {resampled}, with the alignment "
+            "held fixed."
         )
+    else:
+        sentences += (_default_model if "warp_agreement" in fit.estimates else _papers_model)(
+            fit
+        ) + _sampling(fit)
+    if len(fit.groups) > 1 and (fit._scored or not fit.approximate):
+        sentences += _distances(fit)
     return " ".join(filter(None, sentences))
 
 
 def report(fit: ShapeFit, scores: pd.DataFrame | None = None, holdout: str = "data") -> str:
     """The whole report as HTML. `scores` come from `cross_validate`, with what it held out."""
     each = Section("Each group", [_group(fit, group) for group in fit.groups])
-    sections = [_overview(fit), *recordings(fit), each]
+    sections = [_overview(fit), *variation(fit), *call_types(fit), *recordings(fit), each]
     sections += [*([] if fit.approximate else [_diagnostics(fit)]), _misfits(fit)]
     if scores is not None:
         sections.append(_validation(scores, holdout))

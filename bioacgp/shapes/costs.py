@@ -8,9 +8,13 @@ __all__ = ['cost']
 # %% ../../nbs/shapes/costs.ipynb #2594c840
 from typing import Any
 
+import numpy as np
+
 from ..io.collection import Calls
 from ..limits import Cost, with_defaults
+from .data import shape_times
 from .fitting import fit, make_plan, prepare
+from .mcmc.warmup import KEPT
 
 # %% ../../nbs/shapes/costs.ipynb #40015e74
 def cost(calls: Calls, **options: Any) -> Cost:
@@ -22,9 +26,16 @@ def cost(calls: Calls, **options: Any) -> Cost:
     cells, sizes = sum(array.size for array in arrays), calls.describe()
     if asked["quick"]:
         return Cost(5 + 2e-5 * cells, 15 + 1e-4 * cells, 0.5 + 1e-7 * cells, tuple(notes))
-    slower = {"rotated": 3 if plan.exact else 1, "nngp": 60, "dense": 100}[plan.likelihood]
-    sweep = plan.chains * slower * (0.004 * len(sizes) + 0.6e-6 * cells)
     kept = plan.chains * plan.draws * len(calls.frequencies)
+    if not plan.exact:
+        short_chains = 8 + plan.chains * plan.draws / KEPT
+        work = short_chains * (plan.warmup + 30) / 230 * (0.02 * len(sizes) + 1.2e-6 * cells)
+        start = 15 + 8 * np.sqrt(len(sizes))
+        numbers = kept * (sizes["calls"].sum() / 3 + 4 * len(sizes) * len(shape_times(calls)))
+        most = start + work * min(plan.max_draws / plan.draws, 3)
+        return Cost(start + work, most, 1 + 8e-9 * numbers + 1e-6 * cells / len(sizes), tuple(notes))
+    slower = {"rotated": 3, "nngp": 60, "dense": 100}[plan.likelihood]
+    sweep = plan.chains * slower * (0.004 * len(sizes) + 0.6e-6 * cells)
     numbers = kept * (8 * (sizes["calls"].max() + 100) + 2 * len(sizes) * sizes["median_frames"].max())
     least, most = (40 + sweep * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
     return Cost(least, most, 1.3 + 8e-9 * numbers + 3e-6 * cells / len(sizes), tuple(notes))

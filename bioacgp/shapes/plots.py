@@ -174,6 +174,10 @@ def plot_distances(fit: ShapeFit, ax: Axes | None = None) -> Axes:
 
 UNITS = {
     "sigma2": "dB²",
+    "var_individual": "dB²",
+    "var_call": "dB²",
+    "var_artifact": "dB²",
+    "warp_sd": "share of the call",
     "gamma": "s",
     "phi_h": "per log Hz",
     "phi_d": "per shared time",

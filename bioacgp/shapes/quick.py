@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri, stdtrit
 from scipy.stats import qmc
 
 from .. import limits
@@ -17,13 +18,15 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..io.collection import Calls
 from ..io.findings import cautions
+from .compare.scores import align, filled, with_scores
 from .data import Cells, by_group, check, shape_times, shorten, spread_of
 from .frames import fitted_frames
-from .registration import register, warp_times
-from .result import ShapeFit, unwarp
+from .registration import register, relative, warp_times
+from .result import ShapeFit
+from .units import Units, generator, units_of
 
 # %% ../../nbs/shapes/quick.ipynb #5e14fff8
-ROUNDS, DRAWS = 8, 250
+ROUNDS, DRAWS = 8, 1000
 
 
 def line_up(calls: list[Cells], shares: Floats) -> Floats:
@@ -55,23 +58,19 @@ def line_up(calls: list[Cells], shares: Floats) -> Floats:
     return warp_times(u[chosen], shares)
 
 # %% ../../nbs/shapes/quick.ipynb #86eb35ed
-def _group(
-    rng: np.random.Generator, calls: list[Cells], shares: Floats, floored: bool
-) -> tuple[Floats, Floats, Floats]:
-    """Draws of the typical call (draw, time, band); each call's warp onto it; and each call's misfit."""
-    bands = np.ma.masked_invalid(np.concatenate(calls)).mean(axis=0)
-    whole = [np.where(np.isnan(call), bands.filled(bands.mean()), call) for call in calls]
-    times = (register if floored else line_up)(whole, shares)
-    middle = times.mean(axis=0)
-    warps = np.interp(times, middle, shares) + (times - times.clip(middle[0], middle[-1])) / np.ptp(middle)
-    moved, filled = (np.stack([unwarp(*pair, shares) for pair in zip(own, warps)]) for own in (calls, whole))
-    empty = np.isnan(moved).all(axis=0) | np.isnan(moved).all(axis=(1, 2), keepdims=True)
-    moved = np.where(empty, filled, moved)
-    moved -= np.nanmean(moved - np.nanmean(moved, axis=0), axis=(1, 2), keepdims=True)
-    weights, seen = rng.dirichlet(np.ones(len(calls)), DRAWS), np.isfinite(moved)
-    draws = np.tensordot(weights, np.nan_to_num(moved), 1) / np.tensordot(weights, seen, 1)
-    misfit = np.sqrt(np.nanmean((moved - draws.mean(axis=0)) ** 2, axis=(1, 2)))
-    return draws - draws.mean(axis=(1, 2), keepdims=True), warps, misfit
+def _warps(calls: list[Cells], units: Units, shares: Floats, floored: bool) -> tuple[Floats, Floats]:
+    """Each call's warp onto the typical call, and its misfit."""
+    warps = relative((register if floored else line_up)(list(map(filled, calls)), shares), units.weights)
+    aligned = align(calls, warps, units.weights)
+    return warps, np.sqrt(np.mean((aligned - np.tensordot(units.weights, aligned, 1)) ** 2, axis=(1, 2)))
+
+
+def _bootstrap(rng: np.random.Generator, scores: Floats, units: Units) -> Floats:
+    """Draws of the typical call, (draw, time, band). They come in opposite pairs, to keep its mean exact."""
+    widening = stdtrit(len(units.sizes) - 1, 0.975) / ndtri(0.975)
+    mean, deviations = units.pooled(scores)
+    errors = np.tensordot(rng.normal(0, widening, (DRAWS // 2, len(deviations))), deviations, 1)
+    return mean + np.concatenate([errors, -errors])
 
 
 def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
@@ -82,26 +81,29 @@ def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
         raise InputError(problems)
     shares, groups = shape_times(calls), by_group(calls)
     arrays, notes = shorten(calls, len(shares))
-    rng, order = np.random.default_rng(seed), np.argsort(np.concatenate([*groups.values()]))
+    units, order = units_of(calls), np.argsort(np.concatenate([*groups.values()]))
     floored = calls.grid is not None and not calls.grid.paper
-    shapes, warps, misfits = zip(
-        *(_group(rng, [arrays[k] for k in rows], shares, floored) for rows in groups.values())
+    warps, misfits = zip(
+        *(_warps([arrays[k] for k in rows], units[name], shares, floored) for name, rows in groups.items())
     )
     coords = {
         "group": calls.groups,
         "time": ("time", shares, {"units": "share of the call"}),
         "frequency": ("frequency", calls.frequencies, {"units": "Hz"}),
     }
-    posterior = xr.Dataset(
-        {"shape": (("chain", "draw", *coords), np.stack(shapes, axis=1, dtype=np.float32)[None])},
-        coords | {"chain": [0], "draw": np.arange(DRAWS)},
-    )
     warp = ("call", "time"), np.concatenate(warps)[order]
     estimates = dict.fromkeys(("warp", "warp_lower", "warp_upper"), warp) | {
         "misfit": ("call", np.concatenate(misfits)[order]),
         "duration": ("group", calls.describe()["median_duration"][calls.groups].to_numpy()),
         "sweeps": ("group", np.zeros(len(groups), int)),
     }
+    found = with_scores(xr.Dataset(estimates, coords | {"call": np.arange(len(calls))}), calls)
+    scores = found["score"].values
+    shapes = [_bootstrap(generator(seed, name), scores[rows], units[name]) for name, rows in groups.items()]
+    posterior = xr.Dataset(
+        {"shape": (("chain", "draw", *coords), np.stack(shapes, axis=1, dtype=np.float32)[None])},
+        coords | {"chain": [0], "draw": np.arange(DRAWS)},
+    )
     settings = {
         "quick": True,
         "frames": {name: float(frames) for name, frames in fitted_frames(calls, quick=True).items()},
@@ -109,8 +111,6 @@ def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
         "notes": cautions(notes),
         "seconds": time.perf_counter() - began,
     }
-    result = ShapeFit(
-        calls, posterior, xr.Dataset(estimates, coords | {"call": np.arange(len(calls))}), settings
-    )
+    result = ShapeFit(calls, posterior, found, settings)
     result.warn()
     return result

@@ -6,7 +6,6 @@
 __all__ = ['SHARED', 'unwarp', 'stands_out', 'ShapeFit']
 
 # %% ../../nbs/shapes/result.ipynb #3d990107
-import json
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,12 +21,15 @@ import bioacgp
 from .. import results
 from ..diagnostics import LEAST_DRAWS
 from ..errors import InputError, InputWarning
-from ..io.collection import Calls, labelled
+from ..io.collection import Calls
 from ..io.findings import cautions, count, listing
-from ..io.levels import Grid
 from . import trees
 from .compare.confounding import Confounding, confounding
+from .compare.scores import with_scores
+from .compare.study import Study
 from .frames import fitted_frames
+from .saving import pack_calls, unpack_calls
+from .units import describe_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,33 +52,6 @@ def stands_out(misfit: NDArray[np.float64]) -> NDArray[np.bool_]:
     spread = 1.4826 * np.nanmedian(np.abs(excess))
     return ~(excess <= max(3.5 * spread, np.log(1.25)))
 
-# %% ../../nbs/shapes/result.ipynb #c11e2fec
-def _pack(calls: Calls) -> dict[str, xr.Dataset]:
-    spectrograms = xr.Dataset(
-        {
-            "power": (("frame", "frequency"), np.concatenate(calls.spectrograms), {"units": "dB"}),
-            "frames": ("call", [len(call) for call in calls.spectrograms]),
-        },
-        {"frequency": ("frequency", calls.frequencies, {"units": "Hz"})},
-        {"step": calls.step, "notes": json.dumps(calls.notes)},
-    )
-    if calls.grid is not None:
-        spectrograms.attrs["grid"] = calls.grid.to_json()
-    parts = {"calls": results.pack_table(calls.table, "call"), "observed_data": spectrograms}
-    return parts | ({} if calls.conditions is None else {"conditions": calls.conditions})
-
-
-def _unpack(parts: dict[str, xr.Dataset]) -> Calls:
-    data = parts["observed_data"]
-    step, frequencies = float(data.attrs["step"]), data["frequency"].values
-    arrays = np.split(data["power"].values, np.cumsum(data["frames"].values)[:-1])
-    table = results.unpack_table(parts["calls"])
-    grid = Grid.from_json(data.attrs["grid"]) if "grid" in data.attrs else None
-    steps = [step if grid is None else grid.step_of(seconds) for seconds in table["end"] - table["start"]]
-    spectrograms = [labelled(array, own, frequencies) for array, own in zip(arrays, steps)]
-    notes = json.loads(data.attrs["notes"])
-    return Calls(table, spectrograms, step, frequencies, notes, grid, parts.get("conditions"))
-
 # %% ../../nbs/shapes/result.ipynb #c4bc0a07
 SHARED = ("sigma2", "lambda", "gamma", "rho", "phi_h", "phi_d", "phi_c", "range_h", "range_d", "range_c")
 
@@ -87,7 +62,7 @@ class ShapeFit(results.Fit):
 
     calls: Calls
     posterior: xr.Dataset  # draws of each group's parameters and shape, and of each call's parameters
-    estimates: xr.Dataset  # each group's duration, knots and sweeps; each call's warp and misfit
+    estimates: xr.Dataset  # each group's duration, knots and sweeps; each call's warp, misfit and score
     settings: dict[str, Any]
     version: str = bioacgp.__version__  # of the package that made the fit
 
@@ -108,6 +83,7 @@ class ShapeFit(results.Fit):
         lists = [
             self.calls.notes,
             self.settings.get("notes", []),
+            describe_units(self.calls) if self._scored else [],
             cautions(self._doubts),
             alone * (self.posterior.sizes["chain"] == 1 and not self.approximate),
         ]
@@ -149,23 +125,71 @@ class ShapeFit(results.Fit):
     def _distances(self) -> NDArray[np.float64]:
         return trees.distance_draws(self._shapes.reshape(-1, *self._shapes.shape[2:]))
 
-    def distances(self, *, between_means: bool = False) -> pd.DataFrame:
-        """The posterior mean of the mean squared difference between each two shapes, in dB².
+    @property
+    def _scored(self) -> bool:
+        """False for a fit in format 1, which keeps the distances and the tree that it had."""
+        return "score" in self.estimates
 
-        Shapes are compared at equal shares of the call, so neither duration nor loudness enters.
-        `between_means` compares the posterior mean shapes instead, which leaves their uncertainty out.
+    @cached_property
+    def _study(self) -> Study:
+        estimates = self.estimates if self._scored else with_scores(self.estimates, self.calls)
+        return Study(
+            self.calls, self.groups, estimates["score"].transpose("call", "time", "frequency").values
+        )
+
+    def distances(self, *, between_means: bool = False, posterior_mean: bool = False) -> pd.DataFrame:
+        """The mean squared difference between each two typical calls, in dB².
+
+        Shapes are compared at equal shares of the call, so neither duration nor loudness enters. The part
+        that is due to sampling few animals is removed, and a distance that then falls below zero is 0.
+
+        Parameters
+        ----------
+        between_means
+            Give the paper's distance, between the posterior mean shapes. Sampling noise inflates it.
+        posterior_mean
+            Give the mean distance between the shapes' draws, which their uncertainty inflates further.
         """
-        draws = trees.distance_draws(self.shape["mean"].values[None]) if between_means else self._distances
-        return pd.DataFrame(draws.mean(axis=0), pd.Index(self.groups, name="group"), self.groups)
+        if between_means and posterior_mean:
+            raise InputError("`between_means` and `posterior_mean` are two distances. Ask for one.")
+        if between_means:
+            matrix = trees.distance_draws(self.shape["mean"].values[None])[0]
+        elif posterior_mean or not self._scored:
+            matrix = self._distances.mean(axis=0)
+        else:
+            matrix = self._study.unbiased.clip(0)
+        return pd.DataFrame(matrix, pd.Index(self.groups, name="group"), self.groups)
 
     def distance_intervals(self) -> pd.DataFrame:
-        """A row for each pair of groups: the distance in dB², its 95% interval, and that between means."""
-        first, second = np.triu_indices(len(self.groups), 1)
-        draws, names = self._distances[:, first, second], np.array(self.groups, dtype=object)
-        lower, upper = np.quantile(draws, results.INTERVAL, axis=0)
-        table = {"first": names[first], "second": names[second], "distance": draws.mean(axis=0)}
-        means = self.distances(between_means=True).to_numpy()[first, second]
-        return pd.DataFrame(table | {"lower": lower, "upper": upper, "between_means": means})
+        """A row for each pair of groups: the `distance` in dB², with the ends of its 95% interval.
+
+        `unbiased` is the distance before it is held at zero, and `p_value` tests that the two groups are
+        the same. `between_means` is the paper's distance.
+        """
+        pairs, names = np.triu_indices(len(self.groups), 1), np.array(self.groups, dtype=object)
+        lower, upper, p_value = self._study.comparisons.T
+        if not self._scored:
+            lower, upper = np.quantile(self._distances[:, *pairs], results.INTERVAL, axis=0)
+        table = {"first": names[pairs[0]], "second": names[pairs[1]]}
+        table |= {"distance": self.distances().to_numpy()[pairs], "lower": lower, "upper": upper}
+        table["between_means"] = self.distances(between_means=True).to_numpy()[pairs]
+        return pd.DataFrame(table | {"unbiased": self._study.unbiased[pairs], "p_value": p_value})
+
+    def variance_components(self) -> pd.DataFrame:
+        """The `variance` in dB², and its `share`, between groups, between individuals and within them.
+
+        A level that the design cannot measure has no row. With one call from each animal, or with no
+        individuals named, the last two are one row, "within groups".
+        """
+        return self._study.variance_components()
+
+    def call_types(self) -> pd.DataFrame:
+        """For each call, its side of the best split of its group into two, and whether that split is real.
+
+        The index is the row of `calls.table`. `position` is on the group's first principal component, in
+        dB. `type` is 2 for the smaller cluster of a group that is `mixed`, and otherwise 1.
+        """
+        return self._study.call_types()
 
     @cached_property
     def confounding(self) -> Confounding | None:
@@ -179,10 +203,11 @@ class ShapeFit(results.Fit):
 
     @property
     def _doubts(self) -> list[str]:
-        return [] if self.confounding is None else self.confounding.doubts
+        doubts = [] if self.confounding is None else self.confounding.doubts
+        return doubts + (self._study.doubts if self._scored else [])
 
     def warn(self) -> None:
-        """Warn if the distances may not be about the animals, or the fit has not converged."""
+        """Warn of mixed groups, of distances that may be the recorder's, and of unconverged chains."""
         for doubt in self._doubts:
             warnings.warn(doubt, InputWarning, stacklevel=3)
         super().warn()
@@ -195,10 +220,11 @@ class ShapeFit(results.Fit):
                 f"A tree needs at least two groups, and this fit has only {self.groups[0]}. Give the calls "
                 "groups, with sub-folders, `group=` or `group_pattern=`."
             )
-        return trees.supported_tree(self._distances, self.groups)
+        draws = self._study.draws() if self._scored else self._distances
+        return trees.supported_tree(draws, self.groups, self.distances().to_numpy())
 
     def tree(self) -> str:
-        """The average-linkage tree of `distances()` as Newick text, with posterior support on each branch."""
+        """The average-linkage tree of `distances()` as Newick text, with the support of each cluster."""
         return trees.newick(self.root)
 
     @property
@@ -246,12 +272,20 @@ class ShapeFit(results.Fit):
         found = [str(name) for name, draws in self.posterior.items() if set(draws.dims) == set(dims)]
         names = [*(name for name in SHARED if name in found), *(name for name in found if name not in SHARED)]
         draws = {name: self.posterior[name].transpose(*dims, ...).values for name in [*names, "shape"]}
-        table = results.summary_table(
-            results.summary_row(group, name, values[place])
+        if "r_hat" in self.estimates:  # the sampler's own, from before the typical call's timing was drawn
+            checks = self.estimates[["r_hat", "ess"]].to_dataframe(["group", "parameter"])
+            rows = [
+                results.estimate_row(group, name, values[place]) | checks.loc[group, name].to_dict()
+                for place, group in enumerate(self.groups)
+                for name, values in draws.items()
+                if not np.isnan(values[place]).all()
+            ]
+            return results.summary_table(rows)
+        return results.summary_table(
+            (results.estimate_row if self.approximate else results.summary_row)(group, name, values[place])
             for place, group in enumerate(self.groups)
             for name, values in draws.items()
         )
-        return table.assign(r_hat=np.nan, ess=np.nan) if self.approximate else table
 
     def summary(self) -> pd.DataFrame:
         """Each group's parameters with 95% intervals. The row `shape` is for the worst cell."""
@@ -275,14 +309,20 @@ class ShapeFit(results.Fit):
     def _unconverged(self) -> str | None:
         if self.approximate:
             return (
-                "This first look is approximate: no model was fitted, and its intervals leave out any doubt "
-                "about the alignment. For results to report, run again without `quick` (--quick)."
+                "This first look is approximate: no model was fitted, and its intervals rest on a single "
+                "alignment. For results to report, run again without `quick` (--quick)."
             )
         if (failure := results.unconverged(self._summary)) is None:
             return None
         if self.posterior.sizes["chain"] * self.posterior.sizes["draw"] < LEAST_DRAWS:
             remedy = f"Raise `draws` or `chains`, to {LEAST_DRAWS} or more in all."
             return f"{failure} Do not rely on this fit. {remedy}"
+        if "r_hat" in self.estimates:
+            draws, warmup = (2 * self.settings[name] for name in ("draws", "warmup"))
+            return (
+                f"{failure} Do not rely on its bands. Fit again with more `draws` and `warmup` (--draws "
+                f"{draws} --warmup {warmup}), and leave `max_draws` out."
+            )
         sweeps = max(self.settings.get("max_draws") or 0, int(self.estimates["sweeps"].max()))
         return (
             f"{failure} Do not rely on the intervals or the supports. Fit again with a larger `max_draws` "
@@ -295,14 +335,15 @@ class ShapeFit(results.Fit):
 
     def save(self, path: str | Path) -> None:
         """Write the whole fit, calls included, as one netCDF file for `bioacgp.load`."""
-        parts = {"posterior": self.posterior, "estimates": self.estimates, **_pack(self.calls)}
-        results.write_fit(path, results.Saved("shapes", parts, self.settings, self.input_hash, self.version))
+        parts = {"posterior": self.posterior, "estimates": self.estimates, **pack_calls(self.calls)}
+        header = self.settings, self.input_hash, self.version, 2 if self._scored else 1
+        results.write_fit(path, results.Saved("shapes", parts, *header))
 
     @classmethod
     def restore(cls, saved: results.Saved) -> "ShapeFit":
         """The fit that `save` wrote."""
         parts = saved.parts
-        return cls(_unpack(parts), parts["posterior"], parts["estimates"], saved.settings, saved.version)
+        return cls(unpack_calls(parts), parts["posterior"], parts["estimates"], saved.settings, saved.version)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tree with the typical calls at its tips; for a single group, its typical call."""
@@ -311,7 +352,11 @@ class ShapeFit(results.Fit):
         return plot_fit(self, ax)
 
     def describe(self) -> pd.DataFrame:
-        """Each group's calls, their median duration in seconds, the sweeps run and the worst diagnostics."""
+        """Each group's calls and individuals, the median duration in seconds, and how the sampling went.
+
+        `warp_agreement` is the share of the warps' variance that lies within short chains. Near 1 there is
+        one alignment; near 0 the chains found several, and the bands include the doubt between them.
+        """
         rows = self._summary.groupby("group")
         columns = {
             "calls": self.calls.table["group"].value_counts(),
@@ -320,6 +365,12 @@ class ShapeFit(results.Fit):
             "r_hat": rows["r_hat"].agg(lambda values: values.max(skipna=False)),
             "ess": rows["ess"].agg(lambda values: values.min(skipna=False)),
         }
+        columns["individuals"] = (
+            pd.Series(self.calls.individuals).groupby(self.calls.table["group"].values).nunique()
+        )
+        for name in ("divergences", "warp_agreement"):
+            if name in self.estimates:
+                columns[name] = self.estimates[name].to_series()
         return pd.DataFrame(columns).loc[self.groups].rename_axis("group")
 
     def __repr__(self) -> str:

@@ -53,11 +53,16 @@ def _grow(distances: NDArray[np.float64], names: Sequence[str], support: Counter
     return nodes[-1]
 
 
-def supported_tree(distances: NDArray[np.float64], names: Sequence[str]) -> Node:
-    """The average-linkage tree, with supports, of distances (draw, group, group) among two groups or more."""
-    trees = (_grow(draw, names, Counter()) for draw in distances)
+def supported_tree(
+    distances: NDArray[np.float64], names: Sequence[str], estimate: NDArray[np.float64] | None = None
+) -> Node:
+    """The average-linkage tree of an `estimate`, with supports from draws (draw, group, group).
+
+    By default the estimate is their mean. A draw may be negative: adding a constant changes no cluster.
+    """
+    trees = (_grow(draw - draw.min(), names, Counter()) for draw in distances)
     seen = Counter(frozenset(node.tips) for tree in trees for node in tree.forks())
-    return _grow(distances.mean(axis=0), names, seen, len(distances))
+    return _grow(distances.mean(axis=0) if estimate is None else estimate, names, seen, len(distances))
 
 # %% ../../nbs/shapes/trees.ipynb #d8587f6c
 def _quoted(name: str) -> str:
