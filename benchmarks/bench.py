@@ -34,12 +34,15 @@ def cases(short: bool, work: Path) -> Iterator[Case]:
         ]:
             yield f"likelihood {name} {calls}", "likelihood", [kind, calls], options
     finches = str(bg.datasets.fetch("zebra-finch-calls"))
-    yield "quick", "command", ["shapes", finches, "--grid", "paper", "--quick"], {}
+    yield "quick", "command", ["shapes", finches, "--quick"], {}
     if not short:
-        yield "finch", "command", ["shapes", finches, "--grid", "paper"], {}
-        yield "finches", "finches", [str(work / "finch"), str(work / "quick")], {}
-        yield "hundred smooth", "hundred", [22.0], {}
-        yield "hundred rough", "hundred", [206.0], {}
+        for seed in range(5):
+            yield f"finch {seed}", "command", ["shapes", finches, "--seed", str(seed)], {}
+            yield f"finches {seed}", "finches", [str(work / f"finch {seed}"), str(work / "quick")], {}
+        for seed in range(3):
+            yield f"species smooth {seed}", "species", [22.0, 100], {"seed": seed}
+            yield f"species rough {seed}", "species", [206.0, 100], {"seed": seed}
+            yield f"species large {seed}", "species", [22.0, 2000], {"seed": seed}
         yield "woodpeckers ours", "woodpeckers", [], {"ess": 1500}
         yield "woodpeckers peer", "woodpeckers", [10_000], {}
         yield "lags", "lags", [], {}

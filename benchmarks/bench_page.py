@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from joblib import cpu_count
@@ -35,6 +36,24 @@ def costs(own: dict[str, Any]) -> tuple[str, str, str]:
     return span(own["seconds"]), span(own["seconds"] - own["compiling"]), f"{own['gigabytes']:.1f} GB"
 
 
+def runs(f: Found, name: str) -> list[dict[str, Any]]:
+    """A case's figures for each seed that was run."""
+    if name == "finch":
+        return [own | whole for own, whole in zip(runs(f, "finches"), seeded(f, "finch"))]
+    return seeded(f, name) or [f[name]]
+
+
+def seeded(f: Found, name: str) -> list[dict[str, Any]]:
+    """The cases that have this name and then a seed."""
+    return [own for key, own in f.items() if key.rpartition(" ")[0] == name]
+
+
+def extent(values: Iterable[float], show: Callable[[float], str] = span) -> str:
+    """The least and the greatest, or one figure if they read the same."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys([show(ordered[0]), show(ordered[-1])]))
+
+
 def verdict(met: bool) -> str:
     """A word for the column of targets."""
     return "Met" if met else "**Missed**"
@@ -46,26 +65,30 @@ def targets(f: Found) -> Iterator[Callable[[], tuple]]:
     def peer() -> float:
         return f["likelihood gpboost 100"]["each"]
 
-    def fitted(own: dict[str, Any], converged: bool) -> str:
-        return span(own["seconds"]) + ("" if converged else ", not converged")
+    def fitted(name: str, most: float, unit: float = 0, units: str = "") -> tuple[str, bool]:
+        own = runs(f, name)
+        times, failed = [run["seconds"] for run in own], sum(not run["converged"] for run in own)
+        words = extent(times) + (f"; {extent(times, lambda t: f'{t / unit:.0f}')} {units}" if unit else "")
+        words += f"; {failed} of {len(own)} not converged" if failed else ""
+        return words, not failed and max(times) <= most * (unit or 1)
 
     for name, words in {"smooth": "`phi_d` = 22", "rough": "`phi_d` = 206, the paper's"}.items():
+        yield lambda name=name, words=words: (
+            f"100 calls, {words}",
+            "Converged in 45 of GPBoost's likelihoods",
+            *fitted(f"species {name}", 45, peer(), "likelihoods"),
+        )
 
-        def hundred(name: str = name, words: str = words) -> tuple:
-            own = f[f"hundred {name}"]
-            times = own["seconds"] / peer()
-            measured = f"{fitted(own, own['converged'])}; {times:.0f} likelihoods"
-            met = own["converged"] and own["seconds"] <= 300 and times <= 180
-            return (
-                f"100 calls, {words}",
-                "Converged in 5 minutes, and 180 of GPBoost's likelihoods",
-                measured,
-                met,
-            )
+    def large() -> tuple:
+        usual = median(run["seconds"] for run in runs(f, "species smooth"))
+        words, met = fitted("species large", 20, usual, "times")
+        memory = max(run["gigabytes"] for run in runs(f, "species large"))
+        wanted = "Converged in 20 times as long as 100 calls, and 4 GB"
+        return "2,000 calls, `phi_d` = 22", wanted, f"{words}; {memory:.1f} GB", met and memory <= 4
 
-        yield hundred
+    yield large
     for name, words, least in [
-        ("smooth", "`rotated`, the default residual, 30 knots", 100),
+        ("smooth", "`rotated`, smooth residual, 30 knots", 100),
         ("fine", "`rotated`, 56 knots", 100),
         ("white", "`rotated`, white residual", 100),
         ("plain", "`nngp`, GPBoost's kernel", 1),
@@ -78,12 +101,7 @@ def targets(f: Found) -> Iterator[Callable[[], tuple]]:
             return f"One likelihood: {words}", wanted, f"{times:.3g} times", times >= least
 
         yield faster
-    yield lambda: (
-        "The zebra finches",
-        "Converged in 5 minutes",
-        fitted(f["finch"], f["finches"]["converged"]),
-        f["finches"]["converged"] and f["finch"]["seconds"] <= 300,
-    )
+    yield lambda: ("The zebra finches", "Converged in 2 minutes", *fitted("finch", 120))
     yield lambda: (
         "The woodpeckers",
         "An ESS of 1,500 in 5 minutes",
@@ -122,19 +140,32 @@ def samplers(f: Found) -> str:
     """Each sampler's cost and mixing."""
 
     def row(words: str, name: str) -> tuple:
-        own = f["finches"] | f["finch"] if name == "finch" else f[name]
-        mixed = f"{own['r_hat']:.3f}", f"{own['ess']:,.0f}", f"{own['ess'] / own['seconds']:.2g}"
-        return words, *costs(own), *mixed, "Yes" if own["converged"] else "**No**"
+        own = runs(f, name)
+        times = extent(run["seconds"] for run in own), extent(r["seconds"] - r["compiling"] for r in own)
+        memory, r_hat = (max(run[figure] for run in own) for figure in ("gigabytes", "r_hat"))
+        ess, rate = min(run["ess"] for run in own), min(run["ess"] / run["seconds"] for run in own)
+        converged = "Yes" if all(run["converged"] for run in own) else "**No**"
+        return (
+            words,
+            len(own),
+            *times,
+            f"{memory:.1f} GB",
+            f"{r_hat:.3f}",
+            f"{ess:,.0f}",
+            f"{rate:.2g}",
+            converged,
+        )
 
     names = {
-        "hundred smooth": "100 calls, `phi_d` = 22",
-        "hundred rough": "100 calls, `phi_d` = 206",
+        "species smooth": "100 calls, `phi_d` = 22",
+        "species rough": "100 calls, `phi_d` = 206",
+        "species large": "2,000 calls, `phi_d` = 22",
         "finch": "The zebra finches, from the files to the report",
         "woodpeckers ours": "The woodpeckers",
         "woodpeckers peer": "*The same by the paper's algorithm, 10,000 iterations a chain*",
         "lags": "A pair of 100 points each, `method='bayes'`",
     }
-    header = "Fit | Time | Without compiling | Memory | R-hat | ESS | ESS a second | Converged"
+    header = "Fit | Seeds | Time | Without compiling | Memory | R-hat | ESS | ESS a second | Converged"
     return table(header, [lambda n=name, w=words: row(w, n) for name, words in names.items()])
 
 
@@ -158,13 +189,18 @@ def others(f: Found) -> str:
 
 def first_look(f: Found) -> str:
     """The finches one by one, with the first look's distance from the full fit."""
-    if not (own := f.get("finches")):
+    if not (fits := seeded(f, "finches")):
         return "Not run."
-    formats = {"group": "", "calls": "", "sweeps": ",", "r_hat": ".3f", "ess": ".0f"}
+    formats = {"calls": "", "sweeps": ",", "r_hat": ".3f", "ess": ".0f"}
     formats |= dict.fromkeys(["spread", "sd", "gap"], ".1f")
-    header = "Bird | Calls | Sweeps a chain | R-hat | ESS | Spread (dB) | Sd (dB) | Gap (dB)"
-    rows = [lambda b=bird: [format(b[name], spec) for name, spec in formats.items()] for bird in own["birds"]]
-    least, *_, most = own["ratios"]
+    header = "Bird | Calls | Draws a chain | R-hat | ESS | Spread (dB) | Sd (dB) | Gap (dB)"
+
+    def row(bird: tuple[dict, ...]) -> list[str]:
+        cells = [extent([own[name] for own in bird], f"{{:{spec}}}".format) for name, spec in formats.items()]
+        return [bird[0]["group"], *cells]
+
+    rows = [lambda bird=bird: row(bird) for bird in zip(*(own["birds"] for own in fits))]
+    least, *_, most = sorted(ratio for own in fits for ratio in own["ratios"])
     return f"""The *spread* is the standard deviation of a typical call over its cells, and *sd* is a cell's
 mean posterior uncertainty. The *gap* is the root mean square difference between the typical calls of
 `--quick` and of the full fit.
@@ -172,7 +208,7 @@ mean posterior uncertainty. The *gap* is the root mean square difference between
 {table(header, rows)}
 
 The first look's distances between birds are {least:.0%} to {most:.0%} of the full fit's, and its tree is
-{"the same" if own["same_tree"] else "not the same"}."""
+the same for {sum(own["same_tree"] for own in fits)} of the {len(fits)} seeds."""
 
 
 def growth(f: Found) -> str:
@@ -205,11 +241,11 @@ def page(f: Found) -> str:
 The machine had {cpu_count()} cores ({processor()}), Python {platform.python_version()}, {libraries}.
 The samplers ran on its {device}.{" No GPU speed has been measured." * (device == "CPU")}
 
-Each figure is from a new process with seed 0, and default settings unless others are named. JAX had
+Each figure is from a new process, with default settings unless others are named. JAX had
 compiled nothing beforehand, and each of Numba's functions was compiled by the first job to need it, as
 after an installation. Ours use every core. *Without compiling* leaves out the time during which any thread
-was compiling. Memory is the process's peak. Peers are in italics. A fit is run once, and a sampler's time
-can double or halve with the seed.
+was compiling. Memory is the process's peak. Peers are in italics. Seeds count from 0, and a range covers
+all that were run. Where there is only one, another seed may double or halve a sampler's time.
 
 ## Targets
 
@@ -227,16 +263,16 @@ out their means.
 
 ## Samplers
 
-R-hat and ESS are the worst of any quantity in the summary. The paper's algorithm for the woodpeckers is
-`benchmarks/slicing.py`. The lag's posterior is timed without its test. An ESS from chains that have not
-converged is only a rough guide.
+R-hat and ESS are the worst of any quantity in the summary, with any seed. The paper's algorithm for the
+woodpeckers is `benchmarks/slicing.py`. The lag's posterior is timed without its test. An ESS from chains that
+have not converged is only a rough guide.
 
 {samplers(f)}
 
 ## The finches, and the first look
 
-Throughout this page, calls are read on [the paper's grid](inputs.md#the-papers-grid), which keeps their size
-fixed. [The measurements](measurements.md#field-recordings) time the default grid.
+The finches are read on the default grid. [The measurements](measurements.md#field-recordings) time larger
+sets of field recordings.
 
 {first_look(f)}
 
@@ -253,7 +289,8 @@ pairs. Neither side tests the pairs or gives intervals.
 
 Each command runs on simulated input of a usual size, and of ten times that, from the files to the report.
 The samplers make a fixed, small number of draws, and `density` 40 replicates. Larger data can also need
-more draws to converge.
+more draws to converge. `shapes` uses [the paper's grid](inputs.md#the-papers-grid), which keeps a
+call's size fixed.
 
 {growth(f)}
 """

@@ -56,7 +56,7 @@ def likelihood(kind: str, calls: int, **options: Any) -> Figures:
         return repeated(lambda: float(program(*given)), 5) | {"value": float(program(*given))}
 
 
-def hundred(phi_d: float, calls: int = 100, **options: Any) -> Figures:
+def species(phi_d: float, calls: int, **options: Any) -> Figures:
     """A fit of one simulated species."""
     from bioacgp.shapes.simulation import PAPER_TRUTH
 

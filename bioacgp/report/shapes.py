@@ -85,8 +85,8 @@ def _overview(fit: ShapeFit) -> Section:
         lambda figure: plots.plot_fit(fit, figure.subplots()),
         plots.tree_size(fit),
         "Each group's typical call, with its number of calls and their median duration. A cluster's "
-        "support is the share of draws whose tree has it. The tree shows likeness of sound, not "
-        "descent.",
+        f"support is the share of {'resamples' if fit._scored else 'draws'} whose tree has it. The tree "
+        "shows likeness of sound, not descent.",
     )
     side = 3 + 0.35 * len(fit.groups)
     matrix = picture(

@@ -153,7 +153,7 @@ def plot_warps(fit: ShapeFit, group: str | None = None, ax: Axes | None = None) 
 
 # %% ../../nbs/shapes/plots.ipynb #4230b6d2
 def plot_distances(fit: ShapeFit, ax: Axes | None = None) -> Axes:
-    """The posterior mean distance between each two groups."""
+    """The distance between each two groups."""
     names = list(fit.root.tips) if len(fit.groups) > 1 else fit.groups
     side, values = 3 + 0.35 * len(names), fit.distances().loc[names, names].to_numpy()
     ax, top = axes(ax, (side + 1, side)), values.max() or 1
@@ -229,7 +229,7 @@ def tree_size(fit: ShapeFit) -> tuple[float, float]:
 
 
 def plot_tree(fit: ShapeFit, ax: Axes | None = None) -> Axes:
-    """The tree, with each cluster's posterior support at its fork and each typical call at its tip."""
+    """The tree, with each cluster's support at its fork and each typical call at its tip."""
     root, sizes = fit.root, fit.describe()
     ax, rows = axes(ax, tree_size(fit)), {name: row for row, name in enumerate(root.tips)}
     widest = max(15, *(len(line) for name in rows for line in _wrapped(name).splitlines()))

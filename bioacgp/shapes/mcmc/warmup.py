@@ -44,7 +44,7 @@ def anneal(key: Array, state: State, data: Coefficients, schedule: Schedule) -> 
     """The logits after annealing from the state's, and the step size."""
     z = (observed(state, data) - artifact_of(state, data))[..., :LEADING]
     own, shared = (part[:, :LEADING] for part in nested.variances(state.spectra, data))
-    hottest = 10 * data.contrast * (1 + np.arange(len(own))[:, None] ** 2 / 4)
+    hottest = 100 * data.contrast * (1 + np.arange(len(own))[:, None] ** 2 / 4)
 
     def step(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         (x, size), keys = carry, jax.random.split(jax.random.fold_in(key, number))
