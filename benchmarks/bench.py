@@ -40,9 +40,10 @@ def cases(short: bool, work: Path) -> Iterator[Case]:
             yield f"finch {seed}", "command", ["shapes", finches, "--seed", str(seed)], {}
             yield f"finches {seed}", "finches", [str(work / f"finch {seed}"), str(work / "quick")], {}
         for seed in range(3):
-            yield f"species smooth {seed}", "species", [22.0, 100], {"seed": seed}
-            yield f"species rough {seed}", "species", [206.0, 100], {"seed": seed}
-            yield f"species large {seed}", "species", [22.0, 2000], {"seed": seed}
+            yield f"species smooth {seed}", "hundred", [22.0], {"seed": seed}
+            yield f"species rough {seed}", "hundred", [206.0], {"seed": seed}
+            yield f"species nested {seed}", "nested", [100], {"seed": seed}
+            yield f"species large {seed}", "nested", [2000], {"seed": seed}
         yield "woodpeckers ours", "woodpeckers", [], {"ess": 1500}
         yield "woodpeckers peer", "woodpeckers", [10_000], {}
         yield "lags", "lags", [], {}

@@ -72,7 +72,8 @@ def targets(f: Found) -> Iterator[Callable[[], tuple]]:
         words += f"; {failed} of {len(own)} not converged" if failed else ""
         return words, not failed and max(times) <= most * (unit or 1)
 
-    for name, words in {"smooth": "`phi_d` = 22", "rough": "`phi_d` = 206, the paper's"}.items():
+    kinds = {"smooth": "`phi_d` = 22", "rough": "`phi_d` = 206, the paper's", "nested": "of 10 animals"}
+    for name, words in kinds.items():
         yield lambda name=name, words=words: (
             f"100 calls, {words}",
             "Converged in 45 of GPBoost's likelihoods",
@@ -80,11 +81,11 @@ def targets(f: Found) -> Iterator[Callable[[], tuple]]:
         )
 
     def large() -> tuple:
-        usual = median(run["seconds"] for run in runs(f, "species smooth"))
+        usual = median(run["seconds"] for run in runs(f, "species nested"))
         words, met = fitted("species large", 20, usual, "times")
         memory = max(run["gigabytes"] for run in runs(f, "species large"))
         wanted = "Converged in 20 times as long as 100 calls, and 4 GB"
-        return "2,000 calls, `phi_d` = 22", wanted, f"{words}; {memory:.1f} GB", met and memory <= 4
+        return "2,000 calls, of 200 animals", wanted, f"{words}; {memory:.1f} GB", met and memory <= 4
 
     yield large
     for name, words, least in [
@@ -159,7 +160,8 @@ def samplers(f: Found) -> str:
     names = {
         "species smooth": "100 calls, `phi_d` = 22",
         "species rough": "100 calls, `phi_d` = 206",
-        "species large": "2,000 calls, `phi_d` = 22",
+        "species nested": "100 calls, of 10 animals",
+        "species large": "2,000 calls, of 200 animals",
         "finch": "The zebra finches, from the files to the report",
         "woodpeckers ours": "The woodpeckers",
         "woodpeckers peer": "*The same by the paper's algorithm, 10,000 iterations a chain*",

@@ -56,14 +56,23 @@ def likelihood(kind: str, calls: int, **options: Any) -> Figures:
         return repeated(lambda: float(program(*given)), 5) | {"value": float(program(*given))}
 
 
-def species(phi_d: float, calls: int, **options: Any) -> Figures:
-    """A fit of one simulated species."""
+def species(calls: bg.Calls, **options: Any) -> Figures:
+    """A fit of one species."""
+    fit, figures = timed(lambda: bg.shapes.fit(calls, progress=False, **options))
+    return figures | mixing(fit.summary()) | {"converged": fit.converged}
+
+
+def hundred(phi_d: float, **options: Any) -> Figures:
+    """A species of 100 calls from the paper's simulation."""
     from bioacgp.shapes.simulation import PAPER_TRUTH
 
-    truth = bg.shapes.simulate([20] * calls, shared=PAPER_TRUTH._replace(phi_d=phi_d), most_bend=0.75, bend=0)
-    fit, figures = timed(lambda: bg.shapes.fit(truth.calls, progress=False, **options))
-    found = fit.summary().set_index("parameter").loc[["phi_h", "phi_d"], ["estimate", "lower", "upper"]]
-    return figures | mixing(fit.summary()) | {"converged": fit.converged, "found": found.T.to_dict("list")}
+    truth = bg.shapes.simulate([20] * 100, shared=PAPER_TRUTH._replace(phi_d=phi_d), most_bend=0.75, bend=0)
+    return species(truth.calls, **options)
+
+
+def nested(calls: int, **options: Any) -> Figures:
+    """A species from the default model, with ten calls from each animal."""
+    return species(bg.shapes.simulate([20] * calls, individuals=calls // 10).calls, **options)
 
 
 def command(*arguments: str) -> Figures:

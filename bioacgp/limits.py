@@ -45,7 +45,7 @@ CALLS = Limit(50_000, "calls", "Choose some groups with `only` (--only), or give
 GROUPS = Limit(200, "groups", "Check the labels, or choose some with `only` (--only).")
 GROUP_CALLS = Limit(2_000, "calls in a group", "Keep fewer with `longest` (--longest).")
 GROUP_CELLS = Limit(
-    1_000_000, "cells in a group", "Keep fewer calls with `longest` (--longest), or raise `step`."
+    2_000_000, "cells in a group", "Keep fewer calls with `longest` (--longest), or raise `step`."
 )
 
 DETECTIONS = Limit(500_000, "detections", "Fit the surveys separately, or a part of each.")

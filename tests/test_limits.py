@@ -61,7 +61,7 @@ def too_large(folder):
         "CALLS": calls("c1", past("CALLS")),
         "GROUPS": calls("c2", past("GROUPS"), group=past("GROUPS")),
         "GROUP_CALLS": calls("c3", past("GROUP_CALLS")) + " --step 0.01",
-        "GROUP_CELLS": calls("c4", np.arange(220), 1.9, file="fast.wav") + " --step 0.01",
+        "GROUP_CELLS": calls("c4", np.arange(440), 1.9, file="fast.wav") + " --step 0.01",
         "DETECTIONS": f"density {table('d1', mic=1, time=past('DETECTIONS'), signal=140)} {survey}",
         "MICS": f"density detections.csv {survey} --mics {table('d2', x=past('MICS'), y=0)}",
         "RIVALS": f"density {table('d3', **crowded)} {survey}",

@@ -165,7 +165,8 @@ def simulate(
     Parameters
     ----------
     frames
-        Each call's number of frames; or a number of calls, which then have 10 to 25 frames each.
+        Each call's number of frames; or a number of calls, which then have 10 to 25 frames each. The paper's
+        simulation needs memory in the square of all their frames, so give `individuals` for over 300 calls.
     seed, bands, step, group
         The random seed, the number of third-octave bands, the time step in seconds, and the group's name.
     shared
