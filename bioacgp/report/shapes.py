@@ -100,7 +100,8 @@ def _overview(fit: ShapeFit) -> Section:
     why = (
         "Two samples never have the same mean, so the distance between mean shapes is too large. The "
         "unbiased distance has that excess removed, and is negative when two groups are closer than chance "
-        "would have them. p tests that the two groups are the same."
+        "would have them. It can still be the larger of the two, because a fitted shape is smoother than its "
+        "calls. p tests that the two groups are the same."
     )
     why += " This fit's distances and intervals come from its draws, which add that excess twice." * (
         not fit._scored
