@@ -50,7 +50,7 @@ def register(calls: list[Floats], shares: Floats) -> Floats:
 
     for blur in np.geomspace(BLURRED, 0.2 / usual, ROUNDS):
         blurred = [
-            gaussian_filter1d(call - call.mean(), blur * len(call), axis=0, mode="nearest") for call in calls
+            gaussian_filter1d(call - call.mean(), blur * len(call), axis=0, mode="mirror") for call in calls
         ]
         parts = [sums(*pair) for pair in zip(blurred, u)]
         total = np.sum(parts, axis=0)
