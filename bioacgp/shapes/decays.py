@@ -66,11 +66,12 @@ def decays(
     )  # a steadier estimate
     lags = span * np.arange(4 * waves) / (4 * waves)
     in_time, across = _projection(len(lags), waves) * frames / len(lags), _projection(bands, bands)
-    low, high = np.array([[0, 3 / (gap * max(bands - 1, 2)), 19 / longest], [1, 3 / gap, 19 * frames / span]])
+    low, high = np.array([[3 / (gap * max(bands - 1, 2)), 19 / longest], [3 / gap, 19 * frames / span]])
 
     def values(points: Floats) -> Floats:
+        shares = expit(points[:, 1:])
         return np.column_stack(
-            [np.exp(points[:, 0].clip(-50, 50)), low + (high - low) * expit(points[:, 1:])]
+            [np.exp(points[:, 0].clip(-50, 50)), shares[:, 0], low * (high / low) ** shares[:, 1:]]
         )
 
     def log_density(points: Floats) -> Floats:
@@ -83,6 +84,6 @@ def decays(
         return prior - points[:, 0] - 1 / sigma2[:, 0, 0] - terms.sum(axis=1) / 2
 
     points, size = importance_sample(
-        rng, log_density, np.array([np.log(np.mean(mean**2) + 1), 0, -1, -3]), count
+        rng, log_density, np.array([np.log(np.mean(mean**2) + 1), 0, 0, 0]), count
     )
     return dict(zip(("sigma2", "rho", "phi_h", "phi_d"), values(points).T)), size

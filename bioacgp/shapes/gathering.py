@@ -87,6 +87,7 @@ def _shared(rng: np.random.Generator, job: Job, drawn: Pooled, scores: Floats) -
         posterior.parameters(drawn.draws, data, job.model, frames),
         warp_limits(job.model) / 2,
     )
+    found["var_call"] *= posterior.variance_ratio(drawn.draws, data, frames)
     span = (1 - offset) * (1 - short)
     draws, worth = decays(
         rng, scores, job.units, job.frequencies, span, job.model.longest_range, np.prod(size)

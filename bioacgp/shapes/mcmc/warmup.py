@@ -101,7 +101,7 @@ def first_state(data: Coefficients, spectrum: np.ndarray) -> State:
 def tune(rng: np.random.Generator, state: State, data: Coefficients, warmup: int) -> tuple[State, Schedule]:
     """The state and the schedule from which every short chain starts."""
     doublings = np.ceil(np.log2(max(np.count_nonzero(data.weights) / 100, 1)))
-    burn_in = np.int64(1 + warmup // 50 + doublings)
+    burn_in = np.int64(warmup // 20 + doublings)
     schedule = Schedule(np.int64(3 * warmup // 20), burn_in, np.full(3, 0.3), None)
     for gain in GAINS:
         seed = rng.integers(2**32, size=2, dtype=np.uint32)
