@@ -52,7 +52,7 @@ website:
         - package.ipynb
         - { section: Latent spectral shapes, contents: "shapes/*.ipynb" }
         - { section: The default model of shapes, contents: "shapes/likelihood/*.ipynb" }
-        - { section: Its sampler, contents: "shapes/mcmc/*.ipynb" }
+        - { section: The samplers of shapes, contents: "shapes/mcmc/*.ipynb" }
         - { section: Comparing shapes, contents: "shapes/compare/*.ipynb" }
         - { section: Density, contents: "ascr/*.ipynb" }
         - { section: Dialect maps, contents: "dcov/*.ipynb" }
@@ -63,7 +63,7 @@ website:
                      scoring.ipynb, geo.ipynb]
         - section: Shared machinery
           contents: [results.ipynb, loading.ipynb, checkpoints.ipynb, packing.ipynb, parallel.ipynb, cluster.ipynb,
-                     devices.ipynb, compiling.ipynb, native.ipynb, lanes.ipynb, stacks.ipynb,
+                     devices.ipynb, compiling.ipynb, native.ipynb, lanes.ipynb, stacks.ipynb, kalman.ipynb,
                      progress.ipynb, plotting.ipynb, limits.ipynb, errors.ipynb, extras.ipynb,
                      arrays.ipynb, settings.ipynb, lazy.ipynb]
         - { section: Input, contents: "io/*.ipynb" }

@@ -69,11 +69,16 @@ def divergence(draws: int, nngp_draws: int) -> None:
             )
 
 
-def covered(seed: int, phi_d: float, chains: int, max_draws: int) -> dict[str, float]:
+def covered(seed: int, phi_d: float, chains: int, max_draws: int | None) -> dict[str, float]:
     """Fit one repeat of the paper's simulation: its estimates, and which intervals hold the truth."""
     shared, model = PAPER_TRUTH._replace(phi_d=phi_d), bg.shapes.PAPER._replace(most_bend=1.5)
     truth = bg.shapes.simulate(FRAMES, seed=seed, shared=shared)
-    options = {"chains": chains, "draws": min(250, max_draws), "max_draws": max_draws, "progress": False}
+    options = {
+        "chains": chains,
+        "draws": min(250, max_draws or 250),
+        "max_draws": max_draws,
+        "progress": False,
+    }
     fit = bg.shapes.fit(truth.calls, seed=seed, residual="white", model=model, **options)
     table, shape = fit.summary().set_index("parameter").loc[NAMES], fit.shape.isel(group=0)
     held = (table["lower"] <= list(shared)) & (table["upper"] >= list(shared))
@@ -83,6 +88,9 @@ def covered(seed: int, phi_d: float, chains: int, max_draws: int) -> dict[str, f
         "shape held": float(((shape["lower"] <= truth.shape) & (shape["upper"] >= truth.shape)).mean()),
         "converged": float(fit.converged),
         "r_hat": float(fit.summary()["r_hat"].max()),
+        "draws": float(fit.estimates["sweeps"].item()),
+        "a search missed": float(any("some searches ended" in note for note in fit.notes)),
+        "seconds": fit.settings["seconds"],
     }
 
 
@@ -90,10 +98,10 @@ def covered(seed: int, phi_d: float, chains: int, max_draws: int) -> dict[str, f
 @click.option("--sets", default=20)
 @click.option("--first", default=0, help="The seed to start at, so that machines can share the sets.")
 @click.option("--phi-d", default=206.0)
-@click.option("--chains", default=2)
-@click.option("--max-draws", default=250)
+@click.option("--chains", default=4)
+@click.option("--max-draws", type=int, help="By default, that of `fit`.")
 @click.option("--out", default="build/coverage", help="Where sets are kept. Empty it after a change of code.")
-def coverage(sets: int, first: int, phi_d: float, chains: int, max_draws: int, out: str) -> None:
+def coverage(sets: int, first: int, phi_d: float, chains: int, max_draws: int | None, out: str) -> None:
     """How often 95% intervals hold the truth, over repeats of the paper's simulation. It resumes."""
     warnings.simplefilter("ignore", bg.ConvergenceWarning)
     folder = Path(out, f"{phi_d:g}-{chains}-{max_draws}")

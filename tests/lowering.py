@@ -12,7 +12,7 @@ def assert_lowers_for_cuda(step, axes, *arguments):
         traced = jax.jit(vectorised(step, axes).__wrapped__).trace(*given)
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text
-    assert not [name for name in ("callback", "lapack", "bioacgp.stacks") if name in _targets(text)]
+    assert not [name for name in ("callback", "lapack", "bioacgp.") if name in _targets(text)]
 
 
 def _targets(text):

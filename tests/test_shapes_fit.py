@@ -13,9 +13,10 @@ from lowering import assert_lowers_for_cuda
 import bioacgp as bg
 from bioacgp.diagnostics import ess
 from bioacgp.shapes import data as shape_data
-from bioacgp.shapes import hamiltonian, sweep
-from bioacgp.shapes.chains import stack
-from bioacgp.shapes.mcmc import driver
+from bioacgp.shapes.hamiltonian import first_state
+from bioacgp.shapes.likelihood.basis import warp_table
+from bioacgp.shapes.mcmc import driver, metric, paper_chains, paper_sweep
+from bioacgp.shapes.mcmc.realignment import Search
 from bioacgp.shapes.simulation import PAPER_TRUTH
 
 pytestmark = pytest.mark.xdist_group("sampler")
@@ -230,21 +231,19 @@ def test_a_held_out_call_may_be_longer_than_every_fitted_one():
     assert np.isfinite(scores["crps"]).all() and len(scores) == 4
 
 
-@pytest.mark.parametrize("kind", ["sweep", "rotated", "dense", "nngp"])
+@pytest.mark.parametrize("kind", ["blurred", "rotated", "dense", "nngp"])
 def test_steps_lower_for_a_gpu_and_never_factorise_a_stack_on_a_cpu(kind, truth):
     with jax.enable_x64(True):
         rng, model = np.random.default_rng(0), bg.shapes.Model()
         arrays = [call.values for call in truth.calls.spectrograms]
         data = shape_data.pack(arrays, 0.01, truth.calls.frequencies)
-        state = sweep.start(rng, data, model, 14)
-        if kind == "sweep":
-            step, tuning = sweep.sweep, sweep.remember(rng, stack([state]), [state], data, model)
-        else:
-            sets = np.full((data.y.size, 4), -1) if kind == "nngp" else None
-            step = hamiltonian.transition(False, kind)
-            tuning = hamiltonian.Tuning(np.eye(7 + 6 * 7), 1.0, np.zeros((4, 7)), sets)
-        given = jax.random.key(0), state, data, model, tuning, 0.1
-        assert_lowers_for_cuda(step, (0, 0, None, None, None if kind == "sweep" else 0, 0), *given)
+        state, moving = first_state(np.zeros((7, 4)), data, model), np.array(paper_sweep.MOVING[kind])
+        search = Search(0.01, 2, 1.0, np.tile(warp_table(np.linspace(0, 1, 8), model), (7, 1, 1)))
+        extra = {"blurred": search, "nngp": np.full((data.y.size, 4), -1)}.get(kind)
+        scales = metric.first_metric(state, data, model, moving, False)
+        tuning = paper_chains.proposals(rng, np.zeros((4, 7)), scales, 1, data, extra=extra)
+        step, given = paper_sweep.program(kind), (np.zeros(2, np.uint32), state, tuning, data, model, 3)
+        assert_lowers_for_cuda(step, paper_chains.AXES, *given)
         text = jax.jit(step.__wrapped__).lower(*given).as_text()
     calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
     assert calls and not any(re.search(r"tensor<\d+x\d+x\d+x", line) for line in calls)

@@ -92,14 +92,14 @@ def make_jobs(calls: Calls, arrays: list[Cells], model: Model) -> list[Job]:
 def _doubts(jobs: list[Job], groups: list[Group], posterior: xr.Dataset, plan: Plan) -> list[str]:
     """Reasons for care that R-hat cannot give."""
     named, decays = list(zip(jobs, groups)), posterior["phi_d"].median(("chain", "draw")).values
-    moved = [f"{job.name} ({own.rescued} of {plan.chains})" for job, own in named if own.rescued]
+    missed = [f"{job.name} ({own.missed} of {plan.chains})" for job, own in named if own.missed]
     rough = [job.name for (job, own), decay in zip(named, decays) if decay > own.own["knots"][1]]
     doubts = []
-    if moved:
+    if missed:
         doubts.append(
-            "In the warm-up, chains that fitted far worse than the best were moved to it: "
-            f"{listing(moved)}. The fewer chains found that alignment unaided, the likelier it is that a "
-            "better one exists. Compare with another seed."
+            "In the warm-up, some searches ended far below the alignment that the chains went on from: "
+            f"{listing(missed)}. The more searches miss it, the likelier it is that a better one exists. "
+            "Compare with another seed, or raise `warmup` (--warmup)."
         )
     if rough and plan.exact and plan.residual == "smooth":
         doubts.append(

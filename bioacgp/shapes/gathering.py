@@ -8,7 +8,6 @@ __all__ = ['DRAW', 'Group', 'read_paper', 'read_default', 'collect']
 # %% ../../nbs/shapes/gathering.ipynb #eff21a2c
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
 from scipy.special import expit
@@ -17,15 +16,15 @@ from .. import diagnostics
 from ..arrays import Floats
 from ..io.collection import Calls
 from . import posterior, readout
-from .chains import left_over
 from .compare.scores import align, group_scores
 from .data import by_group
 from .decays import decays
-from .handover import white_variance
+from .fields import left_over, white_variance, with_fields
 from .likelihood.basis import warp_limits
 from .likelihood.coefficients import usual_frames
 from .mcmc.artifact import period_and_decay
 from .mcmc.driver import Pooled
+from .mcmc.paper_chains import picked
 from .plan import Job, Plan
 from .sampler import Sample
 from .units import generator
@@ -40,7 +39,7 @@ class Group(NamedTuple):
     own: dict[str, tuple]
     calls: dict[str, tuple]
     checks: dict[str, tuple[float, float]]  # each parameter's R-hat and ESS, where the sampler gave them
-    rescued: int = 0
+    missed: int = 0  # searches of the paper's model that ended far below the best
 
 
 def _group(
@@ -69,14 +68,17 @@ def read_paper(job: Job, plan: Plan, drawn: Sample) -> Group:
     shared, each = readout.parameters(draws, data, model)
     tau2 = white_variance(draws, data) if plan.residual == "smooth" else draws.tau2
     each |= {"mu": np.asarray(draws.mu), "tau2": np.asarray(tau2)}
-    some = [(chain, draw) for chain in range(plan.chains) for draw in (0, plan.draws // 2, -1)]
-    states = [jax.tree.map(lambda part, at=at: part[at], draws) for at in some]
+    rng, smooth = generator(plan.seed, job.name, 2), plan.residual == "smooth"
+    some = with_fields(
+        rng, picked(draws, np.s_[:, [0, plan.draws // 2, -1]]), data, model, drawn.knots, smooth
+    )
+    states = [picked(some, at) for at in np.ndindex(plan.chains, 3)]
     misfit = np.sqrt(
         np.mean([[np.mean(call**2) for call in left_over(s, data, model)] for s in states], axis=0)
     )
-    warps, knots = readout.relative_warps(draws, data, model, job.shares), draws.shape.shape[-1]
+    warps, knots = readout.relative_warps(draws, data, model, job.shares), drawn.knots
     return Group(
-        *_group(shared, drawn.shape, each, warps, misfit, knots=knots, sweeps=drawn.sweeps), {}, drawn.rescued
+        *_group(shared, drawn.shape, each, warps, misfit, knots=knots, sweeps=drawn.sweeps), {}, drawn.missed
     )
 
 # %% ../../nbs/shapes/gathering.ipynb #de0596b8

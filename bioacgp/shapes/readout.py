@@ -18,10 +18,10 @@ from ..arrays import Floats
 from ..compiling import compiled
 from ..parallel import each
 from .data import Data
+from .fields import departures
 from .hamiltonian import arguments_of
 from .model import REPEATING, Model, State, Warps, shared_times, to_shared, to_warps
 from .recursion import shape_given
-from .residuals import departures
 from .rotated import cholesky
 
 # %% ../../nbs/shapes/readout.ipynb #7deb1a68

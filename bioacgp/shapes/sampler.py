@@ -22,11 +22,14 @@ from ..errors import FitError, InputError
 from ..io.findings import listing
 from ..progress import Progress
 from . import readout
-from .chains import begin, usual_knots, warm_up
-from .data import Data, pack, sizes_of, spread_of
-from .handover import focusing_moves, hand_over, roomy
+from .data import Data, pack, sizes_of
+from .fields import usual_knots, with_fields
+from .hamiltonian import first_state
+from .likelihood.coefficients import usual_frames
 from .mcmc.driver import pool
-from .model import Model, State
+from .mcmc.paper_chains import Chains, joined, picked
+from .mcmc.paper_warmup import MISSED, lengths, roomy, search, tune, warm_start
+from .model import Model, State, to_shared
 from .plan import Job, Plan
 from .units import generator
 
@@ -35,15 +38,19 @@ class Sample(NamedTuple):
     """A job's draws from the paper's model, each as (chain, draw, ...)."""
 
     data: Data
-    draws: State
+    draws: State  # whose fields have yet to be drawn
     shape: NDArray[np.float32]  # (chain, draw, time, band)
     sweeps: int  # of each chain, after the warm-up
-    rescued: int  # how many chains were moved out of a poor alignment
+    knots: int
+    missed: int  # how many searches ended far below the best
     r_hat: float  # the worst, over the shared parameters and the shape's cells
 
 
-def _judge(rng: np.random.Generator, draws: State, data: Data, model: Model, job: Job, smooth: bool) -> tuple:
+def _judge(rng: np.random.Generator, draws: State, data: Data, job: Job, plan: Plan, knots: int) -> tuple:
     """The typical call in each of these draws, the worst R-hat, and whether the chains have converged."""
+    model, smooth = job.model, plan.residual == "smooth"
+    if plan.likelihood != "rotated":  # which alone draws the artifact as it goes
+        draws = with_fields(rng, draws, data, model, knots, smooth)
     shape = readout.typical_calls(rng, draws, data, model, job.shares, smooth, job.floored).astype(np.float32)
     if not np.isfinite(shape).all():
         raise FloatingPointError("some draws are not numbers")
@@ -53,33 +60,45 @@ def _judge(rng: np.random.Generator, draws: State, data: Data, model: Model, job
     return shape, float(r_hat.max()), bool(diagnostics.passes(r_hat, ess).all())
 
 
+def _typed(model: Model) -> Model:
+    """The model in the same types whatever its values, so that one compilation serves every variant."""
+    typed = jax.tree.map(lambda usual, part: np.asarray(part, type(usual)), Model(), model)
+    return typed._replace(anchor=np.full(4, model.anchor))
+
+
 def run(job: Job, plan: Plan, workers: parallel.Workers, bar: Progress, checkpoint: Checkpoint) -> Sample:
     """Sample the paper's model for one job, until it has converged or reached `plan.max_draws`."""
-    rng, smooth, sizes = generator(plan.seed, job.name), plan.residual == "smooth", sizes_of(job.arrays)
-    model = jax.tree.map(lambda usual, part: np.asarray(part, type(usual)), Model(), job.model)
-    model = model._replace(anchor=np.full(4, model.anchor))
-    guess = spread_of([np.nan_to_num(np.diff(array, axis=0)) / 1.5 for array in job.arrays])
-    sizes = sizes._replace(frames=max(sizes.frames, job.frames))
-    data = pack(job.arrays, job.step, job.frequencies, 1.0, guess, sizes)
-    knots = plan.knots or usual_knots(float(np.median([len(array) for array in job.arrays])))
-    chains = begin(data, roomy(model), knots, plan.chains, rng, workers, bar.tick)
-    chains.checkpoint = checkpoint
-    warm_up(chains, plan.warmup, refine=plan.knots is None, smooth=smooth)
-    bar.extend(plan.chains * focusing_moves(chains, smooth, plan.warmup // 2))
-    hand_over(chains, job.arrays, job.frames, model, smooth, plan.likelihood, plan.warmup // 2)
+    rng, sizes = generator(plan.seed, job.name, 3), sizes_of(job.arrays)
+    data = pack(
+        job.arrays, job.step, job.frequencies, sizes=sizes._replace(frames=max(sizes.frames, job.frames))
+    )
+    model = _typed(job.model)
+    wide = model if roomy(job.model) is job.model else _typed(roomy(job.model))
+    starts = checkpoint.part("begin").once(lambda _: workers.step(warm_start, job, plan))
+    chains = Chains(
+        "blurred", data, wide, [first_state(x, data, wide) for x in starts], rng, workers, bar, checkpoint
+    )
+    heights = search(chains, model, lengths(plan.warmup)[0])
+    best, missed = chains.states[heights.argmax()], int(np.sum(heights < heights.max() - MISSED))
+    knots = plan.knots or usual_knots(
+        usual_frames(job.arrays), float(to_shared(best.theta, data, model).phi_d)
+    )
+    chains, tuning = tune(chains, best, plan, knots)
 
-    more = plan.draws
-    chains.forget()
+    made, when, done, more = [], np.arange(0), 0, plan.draws
     while True:
-        chains.advance(more, most_kept=3 * plan.draws)
-        draws = chains.draws(plan.draws)
-        judge = partial(workers.step, _judge, rng.spawn(1)[0], draws, chains.data, model, job, smooth)
-        shape, worst, converged = checkpoint.part(draws.theta).once(lambda _, judge=judge: judge())  # type: ignore[misc]
-        more = min(max(plan.draws // 2, chains.sweeps // 4), plan.max_draws - chains.sweeps)
+        stride = max((done + more) // (3 * plan.draws), 1)
+        runs = chains.advance([tuning] * plan.chains, more, stride)
+        made.append(jax.tree.map(lambda *parts: np.stack(parts), *(own.draws for own in runs)))
+        when, done = np.append(when, np.arange(done + more, done, -stride)[::-1]), done + more
+        wanted = np.linspace(min(done // 5, done - plan.draws) + 1, done, plan.draws)
+        draws = picked(joined(made, 1), (slice(None), np.searchsorted(when, wanted.round())))
+        judge = partial(workers.step, _judge, rng.spawn(1)[0], draws, chains.data, job, plan, knots)
+        shape, worst, converged = checkpoint.part("judged", done).once(lambda _, judge=judge: judge())  # type: ignore[misc]
+        more = min(max(plan.draws // 2, done // 2), plan.max_draws - done)
         if converged or not more or plan.chains * plan.draws < diagnostics.LEAST_DRAWS:
-            return Sample(chains.data, draws, shape, chains.sweeps, len(chains.rescued), worst)
+            return Sample(chains.data, draws, shape, done, knots, missed, worst)
         bar.extend(more * plan.chains)
-        chains.learn()
 
 # %% ../../nbs/shapes/sampler.ipynb #1d53948a
 MOST_MISSING = 4000  # calls times the most missing cells in one, for the paper's model
@@ -109,7 +128,7 @@ def sample(
         )
     given = [tuple(job._replace(model=None, units=job.units.member)) for job in jobs], hidden  # type: ignore[arg-type]
     saved = open_run(checkpoint, name, given, asdict(plan) | {"model": jobs[0].model})
-    each = plan.chains * (plan.exact * (plan.warmup + plan.warmup // 2) + plan.draws)
+    each = plan.chains * (plan.exact * sum(lengths(plan.warmup)) + plan.draws)
     bar = Progress(len(jobs) * each, "Sampling", "draw", progress)
 
     def one(number: int) -> Any:

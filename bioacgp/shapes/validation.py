@@ -27,6 +27,7 @@ from ..io.findings import listing
 from . import posterior, readout
 from .compare.scores import filled
 from .data import LEAST_CALLS, Cells
+from .fields import with_fields
 from .fitting import make_jobs, make_plan, prepare
 from .likelihood.coefficients import usual_frames
 from .mcmc.driver import Pooled
@@ -70,7 +71,7 @@ def predict_cells(
 
 # %% ../../nbs/shapes/validation.ipynb #a6509112
 def _paper_calls(rng: np.random.Generator, drawn: Sample, size: tuple, model: Model, smooth: bool) -> Floats:
-    """A call of this `size` from each draw of the paper's model."""
+    """A call of this `size` from each draw of the paper's model, whose fields have been drawn."""
     draws: State = jax.tree.map(
         lambda part: part.reshape(part.shape[0] * part.shape[1], *part.shape[2:]), drawn.draws
     )
@@ -181,8 +182,12 @@ def cross_validate(
     def read(number: int, job: Job, test: list[Cells], drawn: Any) -> tuple[Floats, float, float]:
         if holdout == "cells":
             return *_score(predict_cells(drawn, test, job.arrays)), drawn.r_hat
-        own = np.random.default_rng([seed, number])
-        pairs = [predict_call(own, drawn, call, job, residual == "smooth") for call in test]
+        own, smooth = np.random.default_rng([seed, number]), residual == "smooth"
+        if isinstance(drawn, Sample):
+            drawn = drawn._replace(
+                draws=with_fields(own, drawn.draws, drawn.data, job.model, drawn.knots, smooth)
+            )
+        pairs = [predict_call(own, drawn, call, job, smooth) for call in test]
         return *_score(pairs), drawn.r_hat
 
     def reader(number: int) -> Any:
