@@ -11,6 +11,7 @@ from breaks import resumes
 from lowering import assert_lowers_for_cuda
 
 import bioacgp as bg
+from bioacgp import diagnostics, parallel
 from bioacgp.diagnostics import ess
 from bioacgp.shapes import data as shape_data
 from bioacgp.shapes.hamiltonian import first_state
@@ -189,15 +190,51 @@ def assert_same_posterior(one, other):
         assert min(ess(a).min(), ess(b).min()) > 10, name
 
 
-def test_rotated_and_dense_give_one_posterior(truth):
-    # Lengths must differ, or the shape and the artifact could swap roles, which makes two modes.
+@pytest.fixture(scope="module")
+def patterned(truth):
+    """Lengths must differ, or the shape and the artifact could swap roles, which makes two modes."""
     rng, pattern = np.random.default_rng(0), np.tile([[3, -2, 1], [-3, 0, 2], [0, 2, -3]], (4, 1))
     shapes = [8 * np.cos(np.outer(np.linspace(0, 1, frames), [3, 4, 6])) for frames in range(6, 13)]
     arrays = [rng.normal(shape + pattern[: len(shape)], 1.5) for shape in shapes]
-    calls = bg.Calls.from_arrays(arrays, frequencies=truth.calls.frequencies)
-    assert_same_posterior(
-        *(sampled(calls, residual="white", likelihood=kind) for kind in ("rotated", "dense"))
-    )
+    return bg.Calls.from_arrays(arrays, frequencies=truth.calls.frequencies)
+
+
+@pytest.fixture(scope="module")
+def white(patterned):
+    return sampled(patterned, residual="white")
+
+
+def test_rotated_and_dense_give_one_posterior(patterned, white):
+    assert_same_posterior(white, sampled(patterned, residual="white", likelihood="dense"))
+
+
+def test_the_papers_chains_find_that_posterior_as_one_program(patterned, white, monkeypatch):
+    start, sizes = parallel.Workers.__init__, set()
+
+    def as_on_a_gpu(workers, *arguments):
+        start(workers, *arguments)
+        workers.vectorises = True
+
+    def counted(kind, seeds, *rest, batch=paper_chains._batch):
+        sizes.add(len(seeds))
+        return batch(kind, seeds, *rest)
+
+    monkeypatch.setattr(parallel.Workers, "__init__", as_on_a_gpu)
+    monkeypatch.setattr(paper_chains, "_batch", counted)
+    assert_same_posterior(white, sampled(patterned, residual="white"))
+    assert sizes == {2}
+
+
+@pytest.mark.filterwarnings("ignore::bioacgp.errors.ConvergenceWarning")
+def test_a_stopped_fit_of_the_papers_model_resumes_and_thins(patterned, monkeypatch, tmp_path):
+    def run(at):
+        options = {"residual": "white", "model": NARROW, "draws": 8, "max_draws": 100, "checkpoint": at}
+        return bg.shapes.fit(patterned, **QUICK | options)
+
+    monkeypatch.setattr(diagnostics, "LEAST_DRAWS", 0)  # so that 16 draws, which cannot converge, go on
+    unbroken, resumed = resumes(monkeypatch, run, tmp_path, stops=4)
+    xr.testing.assert_identical(unbroken.posterior, resumed.posterior)
+    assert unbroken.estimates["sweeps"].item() == 100 and unbroken.posterior.sizes["draw"] == 8
 
 
 def test_nngp_with_a_smooth_residual_and_missing_cells_finds_the_shape(truth, lined_up):

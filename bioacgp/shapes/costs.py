@@ -14,6 +14,7 @@ from ..io.collection import Calls
 from ..limits import Cost, with_defaults
 from .data import shape_times
 from .fitting import fit, make_plan, prepare
+from .mcmc.paper_warmup import lengths
 from .mcmc.warmup import KEPT
 
 # %% ../../nbs/shapes/costs.ipynb #40015e74
@@ -37,5 +38,5 @@ def cost(calls: Calls, **options: Any) -> Cost:
     slower = {"rotated": 3, "nngp": 60, "dense": 100}[plan.likelihood]
     sweep = plan.chains * slower * (0.004 * len(sizes) + 0.6e-6 * cells)
     numbers = kept * (8 * (sizes["calls"].max() + 100) + 2 * len(sizes) * sizes["median_frames"].max())
-    least, most = (40 + sweep * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
+    least, most = (40 + sweep * (sum(lengths(plan.warmup)) + draws) for draws in (plan.draws, plan.max_draws))
     return Cost(least, most, 1.3 + 8e-9 * numbers + 3e-6 * cells / len(sizes), tuple(notes))

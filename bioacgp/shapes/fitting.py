@@ -154,7 +154,7 @@ def fit(
     chains, draws: how many chains to run from dispersed warps, and how many draws to keep of each. In the
         default model a chain is made of many short ones, which share its start and give 5 draws each.
     warmup: the length of the search for an alignment; 200 by default. Each short chain of the default
-        model spends a fifth of it, in sweeps.
+        model spends a fifth of it, in sweeps, and each chain of the paper's model twice as many.
     max_draws: a group that has not converged goes on until each chain has made this many. By default
         it is 5 times `draws`, beyond which the default model gains nothing. For the paper's model it is
         5,000 for up to 24,000 cells in all, and falls to 1,000 for 120,000 or more.
