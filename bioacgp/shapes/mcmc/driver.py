@@ -91,7 +91,8 @@ def _judge(made: State, divergent: np.ndarray, data: Coefficients, job: Job, cou
     """Diagnose `count` evenly spaced draws of those `made`, (chain, short chain, draw, ...)."""
     runs, frames = made.x.shape[1], usual_frames(job.arrays)
     run, place = np.arange(count) * runs // count, np.arange(count) % KEPT
-    draws = jax.tree.map(lambda part: part[:, run, place], made)
+    # In C order, as a checkpoint gives them back, so that sums round alike after resuming.
+    draws = jax.tree.map(lambda part: np.ascontiguousarray(part[:, run, place]), made)
     watched = posterior.parameters(draws, data, job.model, frames)
     watched["shape"] = posterior.shape_at(np.zeros(4), draws, data, job.model, np.linspace(0, 1, frames))
     checks = {name: diagnose(values, place) for name, values in watched.items()}
