@@ -34,6 +34,7 @@ LAYERS = [
         "compiling",
         "cluster",
         "devices",
+        "kalman",
         "lanes",
         "stacks",
     },
