@@ -85,7 +85,7 @@ def command(*arguments: str) -> Figures:
 
 def finches(full: str, quick: str) -> Figures:
     """The saved fit of the finches, and the first look's distance from it."""
-    from bioacgp.shapes.trees import clusters
+    from bioacgp.shapes.compare.trees import clusters
 
     fit, look = (bg.load(Path(folder, "out", "fit.nc")) for folder in (full, quick))
     cells, pairs = ("time", "frequency"), [own.distance_intervals()["distance"] for own in (fit, look)]
@@ -135,7 +135,7 @@ def dialects(**options: Any) -> Figures:
 
 def alignment(peer: bool, count: int) -> Figures:
     """Align the loudness curves of real spoken words."""
-    from bioacgp.dcov.alignment import align, at
+    from bioacgp.dcov.registration import align, at
 
     files = sorted(bg.datasets.fetch("spoken-one").glob("*.wav"))[:count]
     curves = bg.dcov.read_tokens(pd.DataFrame({"file": files, "longitude": 0, "latitude": 50})).loudness
@@ -199,7 +199,7 @@ def lags() -> Figures:
 
 def device() -> Figures:
     """Where the samplers run."""
-    from bioacgp.parallel import device_name
+    from bioacgp.runtime.executor import device_name
 
     return {"name": device_name()}
 

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 import bioacgp as bg
+from bioacgp.ascr.estimation import Solver
 from bioacgp.ascr.likelihood import pose
 from bioacgp.ascr.model import HECTARE
-from bioacgp.ascr.solving import Solver
 
 FROG = {"call_density": 65.9, "b0": 163.9, "b1": 2.51, "sigma_signal": 7.83, "sigma_time": 0.00063}
 PAPER_LIKE = FROG | {"threshold": 130, "duration": 25}

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bioacgp as bg
-from bioacgp.dcov.alignment import at, velocity
+from bioacgp.dcov.registration import at, velocity
 
 PAPER_SIZE = {"sites": 110, "speakers": 1200, "tokens": 4816, "boundary": 53.0}
 

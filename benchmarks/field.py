@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bioacgp as bg
-from bioacgp.shapes.trees import clusters
+from bioacgp.shapes.compare.trees import clusters
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from recorders import RECORDERS, drift, filtered, look, quietly, real_table, through, twins_found

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import chisquare
 
 import bioacgp as bg
-from bioacgp import parallel
+from bioacgp.runtime import executor
 from bioacgp.shapes.mcmc import calibration, warmup
 from bioacgp.shapes.simulation import SMOOTH_TRUTH, Simulation
 
@@ -74,7 +74,7 @@ def study(seed: int, quick: bool) -> dict[str, float]:
 @click.option("--quick", is_flag=True, help="Study the first look instead.")
 def coverage(sets: int, quick: bool) -> None:
     """Studies of three groups, each with 3 to 10 individuals that give 1 to 5 calls."""
-    with parallel.workers() as workers:
+    with executor.workers() as workers:
         rows = workers.spread(lambda seed: workers.step(study, seed, quick), range(sets))
     print(
         pd.DataFrame(rows, dtype=float).dropna(axis=1, how="all").agg(["mean", "sem"]).T.round(3).to_string()
@@ -97,7 +97,7 @@ def ranks(sets: int) -> None:
         draws = calibration.watched(jax.tree.map(lambda *parts: np.stack(parts)[:, -1], *ends))
         return {name: int(np.sum(draws[name] < value)) for name, value in calibration.watched(truth).items()}
 
-    with parallel.workers() as workers:
+    with executor.workers() as workers:
         found = pd.DataFrame(workers.map(one, range(sets)))
     for name, column in found.items():
         counts = np.bincount(column, minlength=10)

@@ -10,8 +10,9 @@ import click
 import numpy as np
 from commands import BIOACGP, prepared, timed
 
-from bioacgp import nuts, shapes
-from bioacgp.packing import unpack
+from bioacgp import shapes
+from bioacgp.runtime.serialize import unpack
+from bioacgp.sampling import nuts
 
 SAVED = nuts.Step, shapes.fit  # loaded here, so that the saved steps can be unpacked
 

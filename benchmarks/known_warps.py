@@ -16,7 +16,7 @@ import bioacgp as bg
 from bioacgp.kernels import time_range
 from bioacgp.shapes import model as m
 from bioacgp.shapes.data import Data, pack
-from bioacgp.shapes.recursion import log_likelihood
+from bioacgp.shapes.paper.state_space import log_likelihood
 from bioacgp.shapes.simulation import PAPER_TRUTH
 
 START, WIDTHS = np.array([1.6, 1, -4.3, 5.2, 1.6, -1]), np.array([0.05, 0.8, 0.2, 0.15, 0.1, 1])

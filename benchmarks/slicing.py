@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bioacgp import parallel
-from bioacgp.compiling import compiled
-from bioacgp.esag import fields, model, sampler
+from bioacgp.esag import fields, mcmc, model
 from bioacgp.esag.model import Data, Position
-from bioacgp.sampling import accept
+from bioacgp.runtime import executor
+from bioacgp.runtime.jit_cache import compiled
+from bioacgp.sampling.metropolis_hastings import accept
 
 # Here a position's `totals` are the coefficients themselves, and its `xi` is the spatial effects, eta.
 
@@ -101,13 +101,13 @@ def summary(data: Data, design: Any, iterations: int) -> pd.DataFrame:
 
     def chain(seed: int) -> dict:
         rng, masks, draws = np.random.default_rng(seed), blocks(data), []
-        flat, sizes = centred(sampler.start(rng, data), data), tuple(np.full(len(own), 0.3) for own in masks)
+        flat, sizes = centred(mcmc.start(rng, data), data), tuple(np.full(len(own), 0.3) for own in masks)
         for number, key in enumerate(rng.integers(2**32, size=(iterations, 2), dtype=np.uint32)):
             flat, sizes, kept = iterate(key, flat, sizes, masks, data, 0.05 * (number < iterations // 5))
             draws.append(jax.tree.map(np.array, kept))
         return jax.tree.map(lambda *parts: np.stack(parts), *draws[iterations // 5 :])
 
-    with parallel.workers() as workers:
+    with executor.workers() as workers:
         data = jax.device_put(data)
         draws = jax.tree.map(lambda *parts: np.stack(parts), *workers.map(chain, range(4)))
-    return sampler.summarise(sampler.labelled(draws, design), design)
+    return mcmc.summarise(mcmc.labelled(draws, design), design)

@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../nbs/package.ipynb #a44bb579
-from .lazy import namespace
+from .util import aliases
+from .util.lazy import namespace
 
 # %% ../nbs/package.ipynb #71b19a1e
 __version__ = "0.1.0"
@@ -39,6 +40,7 @@ _NAMES = {
     "FitError": "errors",
     "InputWarning": "errors",
     "ConvergenceWarning": "errors",
-    "load": "loading",
+    "load": "results.registry",
 }
 __getattr__, __dir__ = namespace("bioacgp", _NAMES, _MODULES)
+aliases.install()

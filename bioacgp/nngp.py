@@ -20,9 +20,9 @@ from jax.scipy.stats import norm
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from . import stacks
 from .errors import InputError
 from .kernels import circular, time_frequency
+from .linalg import batched
 
 # %% ../nbs/nngp.ipynb #db8aee03
 @sequential_vmap
@@ -44,11 +44,11 @@ def _solve(matrix: jax.Array, vector: jax.Array) -> jax.Array:
 
 def _in_lanes(block: jax.Array, values: jax.Array, used: jax.Array) -> tuple[jax.Array, jax.Array]:
     among = jnp.where(used[:, None] * used[..., None] > 0, block[:, :-1, :-1], jnp.eye(used.shape[1]))
-    white, _ = stacks.whiten(among, jnp.stack([used * block[:, -1, :-1], values], axis=1))
+    white, _ = batched.whiten(among, jnp.stack([used * block[:, -1, :-1], values], axis=1))
     return jnp.sum(white[:, 0] * white[:, 1], axis=1), block[:, -1, -1] - jnp.sum(white[:, 0] ** 2, axis=1)
 
 
-@stacks.on_cpu(_in_lanes)
+@batched.on_cpu(_in_lanes)
 @jax.vmap
 def _condition(block: jax.Array, values: jax.Array, used: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The mean and variance of a block's last point, given the `values` of the others that are `used`."""

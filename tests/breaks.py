@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bioacgp.parallel import Workers
+from bioacgp.runtime.executor import Workers
 
 
 def resumes(monkeypatch, run, folder, stops=10, owner=Workers, name="step"):

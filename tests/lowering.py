@@ -2,7 +2,7 @@
 
 import jax
 
-from bioacgp.devices import vectorised
+from bioacgp.runtime.devices import vectorised
 
 
 def assert_lowers_for_cuda(step, axes, *arguments):

@@ -16,7 +16,7 @@ from fakes import fit_of
 import bioacgp as bg
 from bioacgp.cli import main
 from bioacgp.report import shapes as shapes_report
-from bioacgp.shapes.trees import clusters
+from bioacgp.shapes.compare.trees import clusters
 
 FILES = {
     "variance_components.csv",

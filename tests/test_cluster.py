@@ -15,10 +15,11 @@ from click.testing import CliRunner
 from distributed import Client
 
 import bioacgp as bg
-from bioacgp import checkpoints, extras, parallel
 from bioacgp.cli import main
 from bioacgp.errors import ClusterError
-from bioacgp.progress import Progress
+from bioacgp.runtime import checkpoints, executor
+from bioacgp.runtime.progress import Progress
+from bioacgp.util import extras
 
 pytestmark = [
     pytest.mark.xdist_group("sampler"),
@@ -93,12 +94,12 @@ def test_a_command_takes_an_address_and_the_workers_cannot_see_its_files(cluster
         assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
     assert (tmp_path / "here/summary.csv").read_bytes() == (tmp_path / "there/summary.csv").read_bytes()
     assert tasks_done(client) >= before + 3
-    with pytest.raises(PermissionError), parallel.using(client), parallel.workers() as workers:
+    with pytest.raises(PermissionError), executor.using(client), executor.workers() as workers:
         workers.step(source.read_text)
 
 
 def test_a_failure_of_the_work_costs_one_item_and_other_code_is_refused(cluster, monkeypatch):
-    with parallel.using(cluster[0]), parallel.workers() as workers:
+    with executor.using(cluster[0]), executor.workers() as workers:
         half, failure = workers.each(lambda n: 1 / n, [2, 0])
     assert half == 0.5 and failure.reason.startswith("ZeroDivisionError")
     monkeypatch.setattr(checkpoints, "program", lambda: "another")
@@ -130,7 +131,7 @@ def test_a_lost_scheduler_is_an_error_and_the_run_resumes_without_it(cluster, mo
 
 @pytest.mark.parametrize("job", ["shapes", "density", "dialects", "compositions", "leadlag"])
 def test_every_job_names_a_scheduler_that_is_not_there(job, tmp_path, monkeypatch):
-    monkeypatch.setattr("bioacgp.cluster.PATIENCE", 0.2)
+    monkeypatch.setattr("bioacgp.runtime.dask_cluster.PATIENCE", 0.2)
     address = free_address()
     result = CliRunner().invoke(main, ["demo", job, "--scheduler", address, "--out", str(tmp_path / "out")])
     assert result.exit_code == 2 and f"No Dask scheduler answered at {address}" in result.stderr
@@ -138,7 +139,9 @@ def test_every_job_names_a_scheduler_that_is_not_there(job, tmp_path, monkeypatc
 
 
 def test_dask_is_needed_only_for_a_cluster(monkeypatch):
-    code = "import sys, bioacgp.parallel as p; p.device_name(); sys.exit('distributed' in sys.modules)"
+    code = (
+        "import sys, bioacgp.runtime.executor as p; p.device_name(); sys.exit('distributed' in sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r"bioacgp\[dask\]"):

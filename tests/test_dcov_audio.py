@@ -10,7 +10,7 @@ from corpora import QUICK, entry, formants
 import bioacgp as bg
 from bioacgp.cli import main
 from bioacgp.datasets.accents import NORTH, SOUTH
-from bioacgp.dcov.alignment import at, velocity
+from bioacgp.dcov.registration import at, velocity
 
 pytestmark = [pytest.mark.xdist_group("dialects"), pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")]
 NEWCASTLE, READING = (-1.7, 55.0), (-1.0, 51.45)

@@ -11,7 +11,7 @@ from corpora import QUICK, curves_at, entry
 
 import bioacgp as bg
 from bioacgp.dcov.regions import read_region
-from bioacgp.io.findings import Findings
+from bioacgp.util.findings import Findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")
 SAVED, LAND = Path(__file__).with_name("saved"), shapely.box(-3, 51, 0, 55)

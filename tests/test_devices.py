@@ -7,8 +7,8 @@ import short_runs
 from click.testing import CliRunner
 
 import bioacgp as bg
-from bioacgp import devices, parallel
 from bioacgp.cli import main
+from bioacgp.runtime import devices, executor
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 HAS_GPU = jax.default_backend() == "gpu"
@@ -23,7 +23,7 @@ def agree(first, second):
 
 @pytest.mark.xdist_group("esag pair")
 def test_vectorised_chains_find_the_posterior_and_the_report_names_the_device(monkeypatch):
-    alone, start, calls = short_runs.compositions(400, device="cpu"), parallel.Workers.__init__, []
+    alone, start, calls = short_runs.compositions(400, device="cpu"), executor.Workers.__init__, []
 
     def as_on_a_gpu(workers, *arguments):
         start(workers, *arguments)
@@ -33,7 +33,7 @@ def test_vectorised_chains_find_the_posterior_and_the_report_names_the_device(mo
         calls.append(program)
         return vectorised(program, axes)
 
-    monkeypatch.setattr(parallel.Workers, "__init__", as_on_a_gpu)
+    monkeypatch.setattr(executor.Workers, "__init__", as_on_a_gpu)
     monkeypatch.setattr(devices, "vectorised", counted)
     agree(short_runs.compositions(400), alone)
     assert len(calls) == 2 * 440

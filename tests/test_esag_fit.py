@@ -13,10 +13,10 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 import bioacgp as bg
-from bioacgp import nuts
 from bioacgp.esag import model
+from bioacgp.esag.mcmc import gather, start, target_of
 from bioacgp.esag.reading import read_shares
-from bioacgp.esag.sampler import gather, start, target_of
+from bioacgp.sampling import nuts
 
 SAVED = Path(__file__).parent / "saved"
 

@@ -53,9 +53,8 @@ def test_the_linear_likelihood_equals_the_dense_one(seed, count, nu):
 def test_the_sampler_lowers_for_a_gpu():
     import jax
 
-    from bioacgp import nuts
-    from bioacgp.gplag.posterior import Data
-    from bioacgp.gplag.sampler import target_of
+    from bioacgp.gplag.mcmc import Data, target_of
+    from bioacgp.sampling import nuts
 
     data = Data(np.ones((3, 8)), np.repeat([0, 1], 4), np.ones((3, 2)), np.ones(3), np.ones((64, 2, 1)))
     step = nuts.transition(target_of(form_of("LMat")))

@@ -10,8 +10,8 @@ from samples import RATE, SITES, TABLES, noise, write_audio
 
 import bioacgp as bg
 from bioacgp.io import audio
-from bioacgp.io.findings import Findings
-from bioacgp.io.mels import View, find_clips, images_of
+from bioacgp.io.mel_spectrograms import View, find_clips, images_of
+from bioacgp.util.findings import Findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::bioacgp.errors.InputWarning")
 JOBS = pytest.mark.parametrize("job", ["shapes", "dialects", "classifier"])

@@ -12,8 +12,8 @@ from recorders import field_table, look, whistle, whistlers
 
 import bioacgp as bg
 from bioacgp.cli import main
-from bioacgp.dcov.cepstra import outline
-from bioacgp.io.mels import View
+from bioacgp.dcov.mfcc import outline
+from bioacgp.io.mel_spectrograms import View
 
 SAVED, RATE = Path(__file__).with_name("saved"), 256_000
 PITCH = {"east": 40_000, "west": 46_000}

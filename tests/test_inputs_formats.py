@@ -14,7 +14,7 @@ from bioacgp.ascr.masks import read_mask
 from bioacgp.dcov.regions import read_region
 from bioacgp.io.annotations import read_annotations
 from bioacgp.io.detections import read_detections
-from bioacgp.io.findings import Findings
+from bioacgp.util.findings import Findings
 
 HEARD = TABLES["detections"]
 UTC = pd.Timestamp("2020-05-01 18:00:07") + pd.to_timedelta(HEARD["time"].round(3), "s")

@@ -14,7 +14,7 @@ from recorders import RATE, RECORDERS, field_table, look, quietly, through, whis
 from scipy import signal
 
 import bioacgp as bg
-from bioacgp.shapes.frames import fitted_frames
+from bioacgp.shapes.time_grid import fitted_frames
 
 SAVED = Path(__file__).with_name("saved")
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,8 +9,8 @@ from praatio import textgrid
 from bioacgp.errors import InputError, InputWarning
 from bioacgp.io.annotations import read_annotations
 from bioacgp.io.calls import read_calls
-from bioacgp.io.findings import Findings
 from bioacgp.io.tables import read_table
+from bioacgp.util.findings import Findings
 
 PAPER = 63 * np.exp(0.23 * np.arange(26))
 

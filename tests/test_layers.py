@@ -3,43 +3,27 @@
 import ast
 import subprocess
 import sys
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 import bioacgp
+from bioacgp.util.aliases import MOVED
 
 PACKAGE = Path(bioacgp.__file__).parent
 MODELS = {"shapes", "ascr", "dcov", "esag", "gplag"}
 LAYERS = [
-    {"cli", "report", "widgets", "course", "datasets", "loading", "__main__"},
+    {"cli", "report", "widgets", "course", "datasets", "__main__"},
     MODELS,
-    {
-        "kernels",
-        "warping",
-        "nngp",
-        "sampling",
-        "scoring",
-        "geo",
-        "results",
-        "diagnostics",
-        "parallel",
-        "native",
-        "nuts",
-        "plotting",
-        "checkpoints",
-        "packing",
-        "progress",
-        "compiling",
-        "cluster",
-        "devices",
-        "kalman",
-        "lanes",
-        "stacks",
-    },
+    {"results"},
+    {"sampling"},
+    {"runtime"},
     {"io"},
-    {"errors", "settings", "lazy", "limits", "arrays", "extras"},
+    {"kernels", "warping", "nngp", "geo", "scoring", "diagnostics"},
+    {"linalg"},
+    {"errors", "limits", "util"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "_modidx.py"})
@@ -81,11 +65,12 @@ def test_imports_go_down():
 @pytest.mark.parametrize(
     "path, source, expected",
     [
-        ("io/audio.py", "from ..kernels import circular", {"kernels"}),
+        ("kernels.py", "from .io.audio import read_samples", {"io"}),
+        ("linalg/batched.py", "from ..runtime import executor", {"runtime"}),
         ("nngp.py", "def f():\n    from . import shapes, errors", {"shapes"}),
         ("shapes/__init__.py", "import bioacgp.ascr.fit", {"ascr"}),
-        ("results.py", "from bioacgp import load, InputError", {"loading"}),
-        ("results.py", "import bioacgp\nbioacgp.datasets.fetch", {"datasets"}),
+        ("sampling/nuts.py", "from bioacgp import load, InputError", {"results"}),
+        ("results/base.py", "import bioacgp\nbioacgp.datasets.fetch", {"datasets"}),
         ("errors.py", "import_module('bioacgp.io')", {"io"}),
         ("shapes/fit.py", "from .model import x\nfrom ..nngp import y", set()),
     ],
@@ -100,3 +85,24 @@ def test_importing_the_package_loads_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, timeout=60, check=True
     )
     assert not result.stdout.strip()
+
+
+def test_the_maths_loads_nothing_of_files_clusters_or_progress_bars():
+    code = "import sys, bioacgp.nngp, bioacgp.linalg.kalman; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120).split()
+    homes = {name.split(".")[1] for name in loaded if name.startswith("bioacgp.")}
+    assert "linalg" in homes and min(DEPTH[home] for home in homes) == DEPTH["nngp"]
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_gives_the_present_module(old):
+    assert not (PACKAGE / f"{old.replace('.', '/')}.py").exists()
+    present, alias = import_module(f"bioacgp.{MOVED[old]}"), import_module(f"bioacgp.{old}")
+    assert present.__all__ and all(getattr(alias, name) is getattr(present, name) for name in present.__all__)
+
+
+def test_the_package_does_not_use_the_old_paths():
+    for path in MODULES:
+        names = mentioned(path.read_text("utf-8"), ".".join(path.parent.relative_to(PACKAGE.parent).parts))
+        homes = {home for name in names for home in (name, name.rpartition(".")[0])}
+        assert not homes & {f"bioacgp.{old}" for old in MOVED}, path

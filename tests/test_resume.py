@@ -24,12 +24,12 @@ from samples import TABLES, save, write_audio
 from surveys import ARRAY, CHORUS, MICS, detections, read
 
 import bioacgp as bg
-from bioacgp import checkpoints
 from bioacgp.ascr import estep, intervals, planning
 from bioacgp.cli import main
-from bioacgp.dcov import alignment
+from bioacgp.dcov import registration
 from bioacgp.gplag import pairs
-from bioacgp.packing import pack, unpack
+from bioacgp.runtime import checkpoints
+from bioacgp.runtime.serialize import pack, unpack
 
 pytestmark = pytest.mark.filterwarnings("ignore::bioacgp.errors.InputWarning")
 GENES = (
@@ -123,7 +123,7 @@ def test_dialect_maps_and_their_alignment_resume(monkeypatch, tmp_path):
     def aligned(at):
         return bg.dcov.read_tokens(TABLES["tokens"], write_audio(tmp_path), checkpoint=at).warps
 
-    np.testing.assert_array_equal(*resumes(monkeypatch, aligned, tmp_path, 2, alignment, "_round"))
+    np.testing.assert_array_equal(*resumes(monkeypatch, aligned, tmp_path, 2, registration, "_round"))
 
 
 def test_changed_input_or_settings_are_noticed_and_not_mixed(tmp_path):
@@ -203,7 +203,7 @@ def test_a_real_process_is_killed_and_interrupted_and_ends_as_an_unbroken_one(tm
     assert CliRunner().invoke(main, [*arguments, str(tmp_path / "whole")]).exit_code == 0
     eager = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"  # even in a background job
-        "import bioacgp.checkpoints as c, bioacgp.cli; c.SAVE_EVERY = 0; bioacgp.cli.main()"
+        "import bioacgp.runtime.checkpoints as c, bioacgp.cli; c.SAVE_EVERY = 0; bioacgp.cli.main()"
     )
     out = tmp_path / "out"
     for sign, status in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)):

@@ -11,13 +11,15 @@ from breaks import resumes
 from lowering import assert_lowers_for_cuda
 
 import bioacgp as bg
-from bioacgp import diagnostics, parallel
+from bioacgp import diagnostics
 from bioacgp.diagnostics import ess
+from bioacgp.runtime import executor
 from bioacgp.shapes import data as shape_data
-from bioacgp.shapes.hamiltonian import first_state
 from bioacgp.shapes.likelihood.basis import warp_table
-from bioacgp.shapes.mcmc import driver, metric, paper_chains, paper_sweep
-from bioacgp.shapes.mcmc.realignment import Search
+from bioacgp.shapes.mcmc import superchains
+from bioacgp.shapes.paper import chains, gibbs, mass_matrix
+from bioacgp.shapes.paper.hmc import first_state
+from bioacgp.shapes.paper.warp_single import Search
 from bioacgp.shapes.simulation import PAPER_TRUTH
 
 pytestmark = pytest.mark.xdist_group("sampler")
@@ -65,7 +67,7 @@ def test_a_stopped_fit_resumes(truth, monkeypatch, tmp_path):
 
 
 def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch, tmp_path):
-    calls, transform = two_groups(truth.calls), driver.transform
+    calls, transform = two_groups(truth.calls), superchains.transform
 
     def spoilt(arrays, *rest):
         data = transform(arrays, *rest)
@@ -73,7 +75,7 @@ def test_a_group_that_fails_is_reported_and_the_other_is_kept(truth, monkeypatch
 
     whole = quick(calls)
     with monkeypatch.context() as patch:
-        patch.setattr(driver, "transform", spoilt)
+        patch.setattr(superchains, "transform", spoilt)
         with pytest.warns(bg.ConvergenceWarning, match="Group a could not be fitted.*not numbers"):
             fit = bg.shapes.fit(calls, checkpoint=tmp_path, **QUICK)
         with pytest.raises(bg.FitError, match="No group could be fitted"):
@@ -209,18 +211,18 @@ def test_rotated_and_dense_give_one_posterior(patterned, white):
 
 
 def test_the_papers_chains_find_that_posterior_as_one_program(patterned, white, monkeypatch):
-    start, sizes = parallel.Workers.__init__, set()
+    start, sizes = executor.Workers.__init__, set()
 
     def as_on_a_gpu(workers, *arguments):
         start(workers, *arguments)
         workers.vectorises = True
 
-    def counted(kind, seeds, *rest, batch=paper_chains._batch):
+    def counted(kind, seeds, *rest, batch=chains._batch):
         sizes.add(len(seeds))
         return batch(kind, seeds, *rest)
 
-    monkeypatch.setattr(parallel.Workers, "__init__", as_on_a_gpu)
-    monkeypatch.setattr(paper_chains, "_batch", counted)
+    monkeypatch.setattr(executor.Workers, "__init__", as_on_a_gpu)
+    monkeypatch.setattr(chains, "_batch", counted)
     assert_same_posterior(white, sampled(patterned, residual="white"))
     assert sizes == {2}
 
@@ -274,13 +276,13 @@ def test_steps_lower_for_a_gpu_and_never_factorise_a_stack_on_a_cpu(kind, truth)
         rng, model = np.random.default_rng(0), bg.shapes.Model()
         arrays = [call.values for call in truth.calls.spectrograms]
         data = shape_data.pack(arrays, 0.01, truth.calls.frequencies)
-        state, moving = first_state(np.zeros((7, 4)), data, model), np.array(paper_sweep.MOVING[kind])
+        state, moving = first_state(np.zeros((7, 4)), data, model), np.array(gibbs.MOVING[kind])
         search = Search(0.01, 2, 1.0, np.tile(warp_table(np.linspace(0, 1, 8), model), (7, 1, 1)))
         extra = {"blurred": search, "nngp": np.full((data.y.size, 4), -1)}.get(kind)
-        scales = metric.first_metric(state, data, model, moving, False)
-        tuning = paper_chains.proposals(rng, np.zeros((4, 7)), scales, 1, data, extra=extra)
-        step, given = paper_sweep.program(kind), (np.zeros(2, np.uint32), state, tuning, data, model, 3)
-        assert_lowers_for_cuda(step, paper_chains.AXES, *given)
+        scales = mass_matrix.first_metric(state, data, model, moving, False)
+        tuning = chains.proposals(rng, np.zeros((4, 7)), scales, 1, data, extra=extra)
+        step, given = gibbs.program(kind), (np.zeros(2, np.uint32), state, tuning, data, model, 3)
+        assert_lowers_for_cuda(step, chains.AXES, *given)
         text = jax.jit(step.__wrapped__).lower(*given).as_text()
     calls = [line for line in text.splitlines() if "custom_call @lapack" in line]
     assert calls and not any(re.search(r"tensor<\d+x\d+x\d+x", line) for line in calls)

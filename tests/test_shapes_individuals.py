@@ -13,11 +13,11 @@ from lowering import assert_lowers_for_cuda
 from recorders import field_table, look, quietly, whistlers
 
 import bioacgp as bg
-from bioacgp import parallel
 from bioacgp.cli import main
+from bioacgp.runtime import executor
 from bioacgp.shapes.mcmc import calibration, warmup
-from bioacgp.shapes.plan import Job
-from bioacgp.shapes.units import Units
+from bioacgp.shapes.options import Job
+from bioacgp.shapes.replicates import Units
 from bioacgp.shapes.validation import hide_calls
 
 pytestmark = pytest.mark.xdist_group("individuals")
@@ -155,13 +155,13 @@ def test_a_group_is_fitted_alike_whatever_is_fitted_beside_it(fit):
 
 
 def test_chains_that_run_as_one_program_give_the_same_posterior(fit, monkeypatch):
-    start = parallel.Workers.__init__
+    start = executor.Workers.__init__
 
     def as_on_a_gpu(workers, *arguments):
         start(workers, *arguments)
         workers.vectorises = True
 
-    monkeypatch.setattr(parallel.Workers, "__init__", as_on_a_gpu)
+    monkeypatch.setattr(executor.Workers, "__init__", as_on_a_gpu)
     again = quietly(bg.shapes.fit, fit.calls.select(fit.calls.table["group"] == "a"), **SHORT).shape.isel(
         group=0
     )

@@ -22,7 +22,7 @@ from scipy import signal
 
 import bioacgp as bg
 from bioacgp.report.shapes import report
-from bioacgp.shapes.trees import clusters
+from bioacgp.shapes.compare.trees import clusters
 
 EACH_RECORDER = pytest.mark.parametrize("recorder", RECORDERS)
 

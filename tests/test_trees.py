@@ -7,7 +7,7 @@ from fakes import NAMES, ODD_NAMES, fake_fit
 from scipy.spatial.distance import squareform
 
 import bioacgp as bg
-from bioacgp.shapes.trees import clusters, newick, supported_tree
+from bioacgp.shapes.compare.trees import clusters, newick, supported_tree
 
 
 def read(text):

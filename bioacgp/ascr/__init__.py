@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/ascr/package.ipynb #6f1e146a
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/ascr/package.ipynb #d2b8cefd
 _NAMES = {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/data.ipynb #a638b199
 class Region(NamedTuple):

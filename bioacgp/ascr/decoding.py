@@ -9,10 +9,10 @@ __all__ = ['likeliest', 'locate']
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
 from .data import as_calls, firsts, sizes
 from .estep import whereabouts
 from .likelihood import Problem
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/decoding.ipynb #516a106f
 def likeliest(calls: Ints, probabilities: Floats, count: int) -> tuple[Ints, Floats]:

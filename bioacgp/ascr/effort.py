@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Floats
 from ..errors import InputError
 from ..geo import Origin, middle, project
 from ..io.columns import PLACES, needed_column, numbers, places, split_unit, usual_column
-from ..io.degrees import like_degrees, whereabouts
+from ..io.coordinates import like_degrees, whereabouts
 from ..io.detections import MIC, SURVEY, mic_key
-from ..io.findings import Findings, listing
 from ..io.tables import Table, cell_text, name_key, read_cells
+from ..util.arrays import Floats
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/ascr/effort.ipynb #053802d5
 _YES, _NO = {"1", "true", "yes", "y", "off", "x"}, {"", "0", "false", "no", "n", "on"}

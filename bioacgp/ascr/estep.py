@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from .call_weights import COLUMNS, weigh
 from .data import Data, as_calls
 from .graph import SLACK, adjacency, edges
 from .likelihood import Problem
 from .model import Sound
-from .nodes import Design
-from .weights import COLUMNS, weigh
-from ..native import native
+from .quadrature import Design
+from ..linalg.numba_jit import native
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/estep.ipynb #eea50cb9
 class Setting(NamedTuple):

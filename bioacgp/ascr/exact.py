@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from .data import Data, sizes
 from .graph import SLACK, edges
 from .likelihood import Height, Objective, Problem, ground, height
-from .nodes import Design
-from ..native import native
+from .quadrature import Design
+from ..linalg.numba_jit import native
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/exact.ipynb #f15b727b
 class TooDense(Exception):

@@ -16,25 +16,23 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Floats
-from .checks import check_fit
 from .data import sizes
 from .decoding import likeliest, locate
-from .doubts import doubts, failures
+from .diagnostics import check_fit, doubts, failures
+from .estimation import Solution, Solver, movement, refine
 from .graph import simple_matching
-from .intervals import repeats_covariance, replicator
+from .intervals import Quantities, repeats_covariance, replicator
 from .likelihood import Problem, pose
 from .model import LOSSES
-from .quantities import Quantities
 from .reading import check
 from .result import RAREST, DensityFit
-from .solving import Solution, Solver, movement, refine
 from .survey import Survey
-from ..checkpoints import Checkpoint, Failure, open_run
 from ..errors import InputError, InputWarning
-from ..io.findings import cautions, listing
-from ..parallel import Workers, using, workers
-from ..progress import Progress
+from ..runtime.checkpoints import Checkpoint, Failure, open_run
+from ..runtime.executor import Workers, using, workers
+from ..runtime.progress import Progress
+from ..util.arrays import Floats
+from ..util.findings import cautions, listing
 
 # %% ../../nbs/ascr/fitting.ipynb #c42eb5ca
 CHOICES: dict[str, tuple[Any, ...]] = {

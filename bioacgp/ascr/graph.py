@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Ints
 from .data import Data, spacing
+from ..util.arrays import Ints
 
 # %% ../../nbs/ascr/graph.ipynb #d10eddc0
 SLACK = 5 * 2**0.5  # times sigma_time

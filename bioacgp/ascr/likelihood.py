@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln, log_ndtr, softmax
 
-from ..arrays import Floats, Ints
 from . import model as m
+from .call_weights import weigh_all
 from .data import Data, centres, distances, firsts, rows_at, sizes, spacing
 from .model import Sound
-from .nodes import Design, on_circles
-from .weights import weigh_all
+from .quadrature import Design, on_circles
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/likelihood.ipynb #d1df9ee1
 LOWER, UPPER = np.array([-30, *np.log([0.003, 0.03, 1e-5])]), np.array([30, *np.log([100, 10, 1])])

@@ -15,16 +15,16 @@ import shapely
 from scipy.spatial import KDTree
 
 from .. import limits
-from ..arrays import Floats
 from .data import Region
 from .likelihood import FARTHEST
 from ..errors import InputError
 from ..geo import Origin, project
 from ..io.columns import PLACES, needed_column, numbers, places, split_unit
-from ..io.findings import Findings, listing
 from ..io.polygons import is_geojson, read_polygons
 from ..io.tables import MISSING, read_cells
 from ..io.values import mostly_numbers
+from ..util.arrays import Floats
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/ascr/masks.ipynb #1fbb3136
 SIDE = 1500

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..arrays import Floats
 from . import model as m
-from .climbing import climb, information
 from .data import distances, firsts, rows_at, sizes
 from .estep import Chains, Drawn, draw_places
 from .exact import Exact
 from .likelihood import Height, Objective, Problem, counted, ground, height
-from ..checkpoints import NOWHERE, Checkpoint, position, wind
+from .optimize import climb, information
+from ..runtime.checkpoints import NOWHERE, Checkpoint, position, wind
+from ..util.arrays import Floats
 
 # %% ../../nbs/ascr/mcem.ipynb #40e5a680
 def completed(

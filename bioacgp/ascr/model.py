@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from ..arrays import Floats
-from ..native import native
+from ..linalg.numba_jit import native
+from ..util.arrays import Floats
 
 # %% ../../nbs/ascr/model.ipynb #25066351
 LOSSES = ("linear", "logarithmic", "spherical")

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints
 from .data import spacing
 from .effort import read_mics, read_off, read_rates
 from .fitting import fit
@@ -25,12 +24,13 @@ from .masks import read_mask
 from .model import HECTARE, LOSSES, Sound, reach
 from .simulation import draw
 from .survey import Survey
-from ..checkpoints import Failure, open_run
 from ..errors import ConvergenceWarning, InputError, InputWarning
-from ..io.findings import Findings, listing
 from ..io.tables import Table
-from ..parallel import using, workers
-from ..progress import Progress
+from ..runtime.checkpoints import Failure, open_run
+from ..runtime.executor import using, workers
+from ..runtime.progress import Progress
+from ..util.arrays import Ints
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/ascr/planning.ipynb #d667f568
 MOST_CALLS = 2e7  # times the number of microphones

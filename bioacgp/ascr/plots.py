@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .result import DensityFit
-from ..plotting import INK, LINES, axes
+from ..util.plotting import INK, LINES, axes
 
 # %% ../../nbs/ascr/plots.ipynb #af160207
 def _field(fit: DensityFit, name: str, survey: str | None, ax: Axes, label: str) -> None:

@@ -21,8 +21,8 @@ from .masks import read_mask
 from .survey import Survey
 from ..errors import InputError
 from ..io.detections import mic_key, read_detections
-from ..io.findings import Findings, count, listing
 from ..io.tables import MISSING, Table
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/ascr/reading.ipynb #b8c1aa81
 def _rows(detections: pd.DataFrame) -> str:

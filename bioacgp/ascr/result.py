@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike
 
 import bioacgp
 from .. import results
-from ..arrays import Floats, Ints
 from . import model
 from .data import distances, firsts, rows_at, sizes, spacing
 from .likelihood import FARTHEST
@@ -26,7 +25,8 @@ from .model import Sound
 from .survey import Survey
 from ..errors import InputError
 from ..geo import project
-from ..io.findings import listing
+from ..util.arrays import Floats, Ints
+from ..util.findings import listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,9 @@ __all__ = ['draw']
 # %% ../../nbs/ascr/simulation.ipynb #6f456173
 import numpy as np
 
-from ..arrays import Floats, Ints
 from .data import Data, distances, rows_at
 from .model import Sound, mean_signal
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/simulation.ipynb #53bfc2cd
 def _calls(

@@ -14,11 +14,11 @@ import pandas as pd
 import xarray as xr
 
 from .. import results
-from ..arrays import Floats
 from .data import EVERYWHERE, Data, Region
 from .masks import Mask
 from ..geo import Origin
-from ..io.findings import count
+from ..util.arrays import Floats
+from ..util.findings import count
 
 # %% ../../nbs/ascr/survey.ipynb #07e98487
 _TABLES = ("detections", "mics", "effort", "off")

@@ -44,7 +44,7 @@ class _Checks(click.Group):
         return super().parse_args(ctx, args)
 
     def _guess(self, args: list[str]) -> str:
-        from bioacgp.io.kinds import likely_job
+        from bioacgp.io.input_kinds import likely_job
 
         flags = {word.partition("=")[0] for word in args if word.startswith("--")}
         known = {

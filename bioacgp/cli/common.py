@@ -38,7 +38,7 @@ def say(text: str, *, err: bool = False) -> None:
 
 def tell(notes: Iterable[str]) -> None:
     """Print notes, apart from the answer."""
-    from bioacgp.io.findings import CAUTION
+    from bioacgp.util.findings import CAUTION
 
     for note in notes:
         say(note if note.startswith(CAUTION) else f"Note: {note}", err=True)
@@ -129,7 +129,7 @@ def _placed(command: Callable[..., None]) -> Callable[..., None]:
     def run(scheduler: str | None, device: str | None = None, **options: Any) -> None:
         if scheduler is None and device is None:
             return command(**options)
-        from bioacgp.parallel import using
+        from bioacgp.runtime.executor import using
 
         with using(scheduler, device):
             return command(**options)
@@ -150,7 +150,7 @@ every_sampler = together(
 
 def destination(out: str, results: Collection[str], sources: Iterable[str] = ()) -> Path:
     """The folder for these results, if they can be written there and would harm no input."""
-    from bioacgp.results import check_writable
+    from bioacgp.util.files import check_writable
 
     if not out:
         raise InputError("--out is empty. Name a folder for the results.")
@@ -191,9 +191,9 @@ def publishing(fit: Any, folder: Path, results: Iterable[str]) -> Iterator[dict[
 
     A table with no rows is not written, and one whose index has a name keeps it as its first column.
     """
-    from bioacgp.checkpoints import forget_others
     from bioacgp.io.tables import write_csv
-    from bioacgp.results import staged
+    from bioacgp.runtime.checkpoints import forget_others
+    from bioacgp.util.files import staged
 
     files: dict[str, Any] = {}
     try:

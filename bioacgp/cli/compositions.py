@@ -137,9 +137,9 @@ def compositions(source: str, out: str, predict: str | None, **options: Any) -> 
 
 def inspect(source: str, predict: str | None, **options: Any) -> "Cost | None":
     """Say what `compositions` would read with these options, and give its cost if the parts are known."""
-    from bioacgp.io.findings import Findings, count, listing
-    from bioacgp.io.kinds import shares_among
+    from bioacgp.io.input_kinds import shares_among
     from bioacgp.io.tables import read_cells
+    from bioacgp.util.findings import Findings, count, listing
 
     if not options["parts"]:
         options["parts"] = shares_among(cells := read_cells(source, Findings()))

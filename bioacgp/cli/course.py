@@ -10,7 +10,7 @@ import click
 
 import bioacgp
 from .common import say
-from ..extras import lacking
+from ..util.extras import lacking
 
 # %% ../../nbs/cli/course.ipynb #1a124fae
 @click.command(short_help="Write the course's lessons, as notebooks.")

@@ -192,7 +192,7 @@ def inspect(**options: Any) -> "Cost | None":
     from bioacgp.ascr.costs import cost_of
     from bioacgp.ascr.effort import read_mics
     from bioacgp.io.detections import read_detections
-    from bioacgp.io.findings import Findings, count
+    from bioacgp.util.findings import Findings, count
 
     running = {name: options.pop(name) for name in _FITTING}
     if lacking := [f"--{name}" for name in ("mics", "threshold", "duration") if options[name] is None]:
@@ -237,7 +237,7 @@ def demo(out: str, **options: Any) -> None:
 
     The input is written to DIR/demo-survey. The bootstrap has 100 replicates by default.
     """
-    from bioacgp.results import check_writable
+    from bioacgp.util.files import check_writable
 
     folder = destination(out, _RESULTS)
     check_writable(folder / "demo-survey")

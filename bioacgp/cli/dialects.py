@@ -135,7 +135,7 @@ def _sounds(fit: "DialectFit", listen: tuple, walk: tuple | None) -> dict[str, A
 
 
 def _check_sounds(tokens: "Tokens", options: dict[str, Any]) -> None:
-    from bioacgp.io.findings import listing
+    from bioacgp.util.findings import listing
 
     if len(options["listen"]) > MOST_SOUNDS:
         raise InputError(f"--listen takes up to {MOST_SOUNDS} places. For more, use `fit.sound` in Python.")
@@ -234,7 +234,7 @@ def demo(out: str, **options: Any) -> None:
 
     The input is written to DIR/demo-corpus.
     """
-    from bioacgp.results import check_writable
+    from bioacgp.util.files import check_writable
 
     folder = destination(out, _RESULTS)
     check_writable(corpus := folder / "demo-corpus")

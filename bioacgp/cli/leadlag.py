@@ -109,7 +109,7 @@ def _run(record: Any, folder: Path, options: dict[str, Any], truth: str = "") ->
 
 def _read(source: str, options: dict[str, Any]) -> Any:
     """The series. The options that say how to read them are taken out of `options`, and the rest checked."""
-    from bioacgp.gplag.preparing import faults
+    from bioacgp.gplag.options import faults
     from bioacgp.gplag.reading import read_series
     from bioacgp.gplag.screening import with_target
 

@@ -181,7 +181,7 @@ def _write(
 
 
 def _recovery(fit: "ShapeFit", truth: str) -> str:
-    from bioacgp.shapes.trees import clusters
+    from bioacgp.shapes.compare.trees import clusters
 
     if clusters(fit.tree()) == clusters(truth):
         return "The true tree was recovered."
@@ -248,7 +248,7 @@ def demo(out: str, **options: Any) -> None:
     The calls of a few imaginary species are written to DIR/demo-calls, and their true tree to
     DIR/demo-tree.nwk. These calls are easy, so --warmup and --draws are 100 by default.
     """
-    from bioacgp.results import check_writable
+    from bioacgp.util.files import check_writable
 
     folder = destination(out, _RESULTS)
     clips = folder / "demo-calls"

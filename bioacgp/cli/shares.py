@@ -49,7 +49,7 @@ def classify(
     Each is a folder of sound files, or annotations. LABELLED may also be a classifier.nc from an earlier run.
     """
     from bioacgp.io.tables import write_csv
-    from bioacgp.results import staged
+    from bioacgp.util.files import staged
 
     saved = labelled.lower().endswith(".nc")
     sources = [recordings, details or "", "" if saved else labelled]
@@ -88,7 +88,7 @@ def classify(
 def birdnet(source: tuple[str, ...], out: str, **options: Any) -> None:
     """Count the detections in BirdNET's RESULTS, which are files or folders, as shares of each species."""
     from bioacgp.io.tables import write_csv
-    from bioacgp.results import staged
+    from bioacgp.util.files import staged
 
     folder = destination(out, ("shares.csv",), [*source, options["details"] or ""])
     shares = bioacgp.read_birdnet(source if len(source) > 1 else source[0], **options)

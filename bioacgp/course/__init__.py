@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/course/package.ipynb #904bca03
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/course/package.ipynb #aaf9b7a1
 __getattr__, __dir__ = namespace(

@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.interpolate import make_interp_spline
 from scipy.linalg import toeplitz
 
-from ..arrays import Floats
 from .marking import Exercise
+from ..util.arrays import Floats
 
 # %% ../../nbs/course/foundations.ipynb #78ac4345
 _rng = np.random.default_rng(1)

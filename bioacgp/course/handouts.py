@@ -10,7 +10,7 @@ import json
 from importlib.resources import files
 from pathlib import Path
 
-from ..results import check_writable
+from ..util.files import check_writable
 
 # %% ../../nbs/course/handouts.ipynb #4a16acdb
 def originals(kind: str) -> list[Path]:

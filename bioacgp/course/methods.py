@@ -12,9 +12,9 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 import bioacgp
-from ..arrays import Floats
 from .marking import Exercise
 from ..dcov.covariance import root
+from ..util.arrays import Floats
 
 # %% ../../nbs/course/methods.ipynb #ef589d4d
 _rng = np.random.default_rng(2)

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/datasets/package.ipynb #ee96af3f
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/datasets/package.ipynb #f0a92392
 _NAMES = {

@@ -16,10 +16,10 @@ import shapely
 import soundfile as sf
 from scipy.signal import butter, lfilter
 
-from ..arrays import Floats
 from ..dcov.simulation import roster, scatter
 from ..io.tables import write_csv
-from ..results import staged
+from ..util.arrays import Floats
+from ..util.files import staged
 
 # %% ../../nbs/datasets/accents.ipynb #85bd9ef2
 RATE = 16000

@@ -14,7 +14,7 @@ import pandas as pd
 from ..ascr.planning import simulate
 from .recordings import fetch, read_rdata
 from ..io.tables import write_csv
-from ..results import staged
+from ..util.files import staged
 
 # %% ../../nbs/datasets/chorus.ipynb #246a3f17
 MICS = [(0, 0), (7, -3), (12, 2), (8, 8), (1, 9), (-4, 5)]

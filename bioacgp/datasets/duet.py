@@ -18,7 +18,7 @@ from scipy.ndimage import binary_erosion, uniform_filter1d
 
 from ..gplag.simulation import simulate
 from ..io.tables import write_csv
-from ..results import staged
+from ..util.files import staged
 
 # %% ../../nbs/datasets/duet.ipynb #fa04c517
 RATE, SECONDS, DELAY = 16_000, 12, 0.18

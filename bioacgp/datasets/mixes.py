@@ -15,7 +15,7 @@ import pandas as pd
 from .recordings import fetch, read_rdata
 from ..esag.distribution import matrix, sample
 from ..io.tables import write_csv
-from ..results import staged
+from ..util.files import staged
 
 # %% ../../nbs/datasets/mixes.ipynb #2f02ed3c
 def write_demo_shares(folder: str | Path, seed: int = 0) -> tuple[Path, dict[str, Any]]:

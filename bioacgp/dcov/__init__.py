@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/dcov/package.ipynb #f27e7be2
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/dcov/package.ipynb #be90a9f3
 _NAMES = {

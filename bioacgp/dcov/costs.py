@@ -10,8 +10,8 @@ from typing import Any
 
 from .fitting import fit, prepare
 from .tokens import Tokens
-from ..io.findings import Findings
 from ..limits import Cost, with_defaults
+from ..util.findings import Findings
 
 # %% ../../nbs/dcov/costs.ipynb #3d77c96d
 def cost(tokens: Tokens, region: Any = None, **options: Any) -> Cost:

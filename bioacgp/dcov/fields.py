@@ -15,16 +15,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans, vq
 
-from .. import parallel
-from ..arrays import Floats, Ints
-from ..checkpoints import NOWHERE, Checkpoint, Failure
-from .covariance import root
+from .covariance import Sample, root, site_covariances, site_means, word_means
 from .regions import Region
-from .sites import Sample, site_covariances, site_means, word_means
 from .smoothing import Bandwidth, coordinates, weights
 from .tokens import Tokens
 from ..errors import FitError
-from ..progress import Progress
+from ..runtime import executor
+from ..runtime.checkpoints import NOWHERE, Checkpoint, Failure
+from ..runtime.progress import Progress
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/dcov/fields.ipynb #4ee0408f
 FIELDS = ("mean", "covariance")
@@ -173,7 +172,7 @@ def z_scores(
         return total
 
     batches = np.array_split(deals, min(len(deals), 20))
-    with parallel.workers() as workers, Progress(len(deals), "Null corpora", "corpus", progress) as bar:
+    with executor.workers() as workers, Progress(len(deals), "Null corpora", "corpus", progress) as bar:
         found = workers.each(sums, batches, checkpoint, lambda k: bar.tick(len(batches[k])))
     if failed := [own.reason for own in found if isinstance(own, Failure)]:
         raise FitError(f"The null corpora failed with {failed[0]}. Try again, or use `nulls=0` (--nulls 0).")

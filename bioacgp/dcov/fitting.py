@@ -16,21 +16,22 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .. import limits, parallel
-from ..arrays import Ints
-from ..checkpoints import Checkpoint, open_run
+from .. import limits
+from .covariance import word_means
 from .fields import FIELDS, Corpus
-from .nulls import deal, homes, less_sampling, permutation_test
+from .null_distribution import deal, homes, less_sampling, permutation_test
 from .regions import extent, read_region
 from .result import REMOTE, DialectFit
-from .sites import word_means
 from .smoothing import KINDS, Bandwidth, candidates, cross_validate, widths
 from .tokens import Tokens
 from ..errors import InputError
-from ..io.degrees import whereabouts
-from ..io.findings import CAUTION, Findings, count, listing
+from ..io.coordinates import whereabouts
 from ..io.values import is_positive
-from ..results import summary_table
+from ..results.base import summary_table
+from ..runtime import executor
+from ..runtime.checkpoints import Checkpoint, open_run
+from ..util.arrays import Ints
+from ..util.findings import CAUTION, Findings, count, listing
 
 # %% ../../nbs/dcov/fitting.ipynb #1b192eff
 FEWEST, FEW = 4, 8  # sites
@@ -254,7 +255,7 @@ def fit(
     made = DialectFit(
         corpus, chosen, tables, _deals(dealing, corpus, resample, nulls), None, settings, notes, warning
     )
-    with parallel.using(client):
+    with executor.using(client):
         mapped = nulls and "covariance" in chosen
         atlas = made._spread("covariance", saved.part("nulls"), progress) if mapped else None
     return replace(made, atlas=atlas, settings=settings | {"seconds": time.perf_counter() - began})

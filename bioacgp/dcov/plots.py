@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .alignment import at
+from .registration import at
 from .result import REMOTE, DialectFit
 from .smoothing import KINDS
 from .tokens import Tokens
 from ..errors import InputError
-from ..io.findings import listing
-from ..plotting import INK, LINES, axes
+from ..util.findings import listing
+from ..util.plotting import INK, LINES, axes
 
 # %% ../../nbs/dcov/plots.ipynb #f5ede6fd
 def _shore(fit: DialectFit, ax: Axes, width: float = 0.6) -> None:

@@ -15,26 +15,24 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Floats
-from . import preparing
-from .alignment import at, to_aligned
-from .cepstra import KEPT
-from .curves import doubt_odd_values, from_arrays, from_columns
-from .labelling import LABELS, labels
-from .preparing import Clip
+from . import preprocessing
+from .mfcc import KEPT
+from .preprocessing import Clip, Screen, screen
 from .regions import read_region
-from .screening import Screen, screen
+from .registration import at, to_aligned
+from .token_table import LABELS, doubt_odd_values, from_arrays, from_columns, labels
 from .tokens import Tokens
 from ..errors import InputError
 from ..io.audio import open_recording
 from ..io.columns import PLACES, numbers, usual_column
-from ..io.findings import Findings, count, listing
-from ..io.locating import locate
+from ..io.file_lookup import locate
 from ..io.resolution import Resolution, check_numbers
+from ..io.segments import stretch_of, tell_of
 from ..io.selections import is_known, merge_views, table_selections
-from ..io.stretches import stretch_of, tell_of
 from ..io.tables import name_key, read_cells
 from ..io.values import is_positive
+from ..util.arrays import Floats
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/dcov/reading.ipynb #bfcb8357
 _MARKS = ("segmentstart", "segmentend")
@@ -125,7 +123,7 @@ def _clips(
             try:
                 if (first := seen.setdefault((row.path, row.start, row.end, row.channel), place)) < place:
                     raise InputError(f"it repeats row {cells.index[first]}. Remove one of them.")
-                clips[place] = preparing.inspect(
+                clips[place] = preprocessing.inspect(
                     stretch := stretch_of(row, header(row.path, expansion), channel)
                 )
                 stretches.append(stretch)
@@ -204,9 +202,9 @@ def _from_curves(
     limits.TOKENS.check(len(table), cells.attrs["name"])
     cuts = _segments(segments, set(table["word"]), set(), found)
     found.settle()
-    loudness, warps = preparing.register(arrays, table["word"], align)
+    loudness, warps = preprocessing.register(arrays, table["word"], align)
     lengths = set(map(len, arrays))
-    own = preparing.own_times(
+    own = preprocessing.own_times(
         warps, table["word"], cuts, times or (max(lengths) if len(lengths) == 1 else TIMES)
     )
     values = np.array(list(map(at, arrays, own)))
@@ -317,19 +315,19 @@ def read_tokens(
         found.problems.append("Every token with a marked segment was left out. Mark another.")
     found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
 
-    frames = preparing.choose_frames(clips, words, asked, found)
+    frames = preprocessing.choose_frames(clips, words, asked, found)
     if coefficients > (most := len(frames.filters.centres)):
         raise InputError(
             f"There are only {most} bands, too few for {coefficients} `coefficients`. Ask for more bands."
         )
-    arrays = preparing.cepstra(clips, frames)
+    arrays = preprocessing.cepstra(clips, frames)
     spans = (table["end"] - table["start"]).to_numpy() * frames.rate / frames.window  # in frames' lengths
-    steps = int(np.clip(2 * np.median(spans), preparing.STEPS, 160))
-    loudness, warps = preparing.register(arrays, words, align is not False, steps, checkpoint)
+    steps = int(np.clip(2 * np.median(spans), preprocessing.STEPS, 160))
+    loudness, warps = preprocessing.register(arrays, words, align is not False, steps, checkpoint)
     for word in set(words[list(shares)]) - set(cuts):
         cuts[word] = np.median([to_aligned(warps[i], shares[i]) for i in shares if words[i] == word], axis=0)
-    needed = np.median(spans * np.ptp(preparing.own_times(warps, words, cuts, 2), axis=1))
-    own = preparing.own_times(warps, words, cuts, int(times or np.clip(needed, TIMES, 100)))
+    needed = np.median(spans * np.ptp(preprocessing.own_times(warps, words, cuts, 2), axis=1))
+    own = preprocessing.own_times(warps, words, cuts, int(times or np.clip(needed, TIMES, 100)))
     if needed > 1.5 * own.shape[1]:
         found.doubts.append(
             f"The sounds last about {needed:.0f} frames, and are kept at only {own.shape[1]} times, so short "
@@ -342,7 +340,7 @@ def read_tokens(
         table["segment_start"] = table["start"] + own[:, 0] * (table["end"] - table["start"])
         table["segment_end"] = table["segment_start"] + table["duration"]
     names = [f"c{number + 1}" for number in range(int(coefficients))]
-    voices = preparing.choose_voices(clips, frames, values, words, own)
+    voices = preprocessing.choose_voices(clips, frames, values, words, own)
     return Tokens(
         table, values, names, left_out.reset_index(drop=True), found.tell(), warps, loudness, voices
     )

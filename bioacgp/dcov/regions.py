@@ -15,12 +15,12 @@ import shapely
 from numpy.typing import NDArray
 from shapely.affinity import translate
 
-from ..arrays import Floats
-from .paths import Paths
+from .geodesic import Paths
 from ..errors import InputError
 from ..geo import Origin, middle, project
-from ..io.findings import Findings, listing
 from ..io.polygons import read_polygons
+from ..util.arrays import Floats
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/dcov/regions.ipynb #856e7640
 OFFSHORE = 0.03  # the farthest that a place is moved, as a share of the region's diagonal

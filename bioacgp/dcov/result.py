@@ -19,16 +19,16 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from ..arrays import Floats, Ints
-from . import sounds
+from . import synthesis
+from .covariance import Sample, totals, word_means
 from .fields import FIELDS, Corpus, euclidean_gaps, gaps, z_scores
 from .regions import Region
-from .sites import Sample, totals, word_means
 from .smoothing import Bandwidth, weights
-from .sounds import Sound
+from .synthesis import Sound
 from .tokens import Tokens
 from ..errors import InputError, InputWarning
-from ..io.findings import Findings, count, listing
+from ..util.arrays import Floats, Ints
+from ..util.findings import Findings, count, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -211,7 +211,7 @@ class DialectFit(results.Fit):
         if self.tokens.voices is None:
             raise InputError("Sounds can be made only when the tokens were read from audio.")
         number = self._word(word)
-        return [sounds.speak(self.tokens.voices, number, mean) for mean in self._means(places, number)]
+        return [synthesis.speak(self.tokens.voices, number, mean) for mean in self._means(places, number)]
 
     def sound(self, place: Place, word: str | None = None) -> Sound:
         """A word as it is said at this place. `save(path)` writes it as a WAV file."""
@@ -226,7 +226,7 @@ class DialectFit(results.Fit):
             raise InputError(f"No path on land joins {start} and {end}.")
         route = shapely.LineString(self.corpus.region.paths.route(ends[0][0], ends[1][0]))
         stops = shapely.get_coordinates(route.interpolate(np.linspace(0, route.length, steps)))
-        return sounds.join(self._sounds(stops, word))
+        return synthesis.join(self._sounds(stops, word))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the mean field's first principal component, with the sites."""

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Floats
 from .regions import read_region
 from .tokens import Tokens
 from ..errors import InputError
-from ..io.findings import Findings
+from ..util.arrays import Floats
+from ..util.findings import Findings
 
 # %% ../../nbs/dcov/simulation.ipynb #c2fd537c
 def scatter(rng: np.random.Generator, region: Any, sites: int) -> Floats:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from .sites import Sample
+from .covariance import Sample
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/dcov/smoothing.ipynb #f71f00ba
 KINDS = ("fixed", "locations", "observations")

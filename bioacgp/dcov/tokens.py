@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats, Ints
-from .cepstra import DEPTH, Frames
+from .mfcc import DEPTH, Frames
 from ..io.filterbank import Bands
-from ..io.findings import count
-from ..results import fingerprint, pack_table, unpack_table
+from ..results.netcdf import fingerprint, pack_table, unpack_table
+from ..util.arrays import Floats, Ints
+from ..util.findings import count
 
 # %% ../../nbs/dcov/tokens.ipynb #61868c4b
 class Voices(NamedTuple):

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/esag/package.ipynb #e614bde5
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/esag/package.ipynb #1f0f627a
 _NAMES = {

@@ -21,14 +21,14 @@ import bioacgp
 from .. import results
 from ..errors import InputError
 from .network import Weights, learn, probabilities
-from ..io.findings import Findings, count, listing
-from ..io.gridding import bands_for
-from ..io.joining import join
-from ..io.mels import BANDS, DEPTH, View, find_clips, images_of
+from ..io.grid_choice import bands_for
+from ..io.mel_spectrograms import BANDS, DEPTH, View, find_clips, images_of
 from ..io.resolution import Resolution, check_numbers
+from ..io.segments import Stretch
 from ..io.sources import Source
-from ..io.stretches import Stretch
+from ..io.table_join import join
 from ..io.values import is_positive
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/esag/classifier.ipynb #4e3e1fdd
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,11 +15,11 @@ from jax import Array
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from ..arrays import Floats
 from ..errors import InputError
 from . import dispersion
 from .orthant import cdf, cube, genz, log_lattice, plackett
-from ..io.findings import listing
+from ..util.arrays import Floats
+from ..util.findings import listing
 
 # %% ../../nbs/esag/distribution.ipynb #57b35da2
 def log_moment(t: Array, order: int) -> Array:

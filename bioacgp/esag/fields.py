@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from .. import nngp
-from ..arrays import Floats
-from ..parallel import each
+from ..linalg.batched import each
+from ..util.arrays import Floats
 
 # %% ../../nbs/esag/fields.ipynb #e57dc6c5
 NUGGET = 1e-6  # of independent variance at each site, so that sites may nearly coincide

@@ -16,19 +16,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import limits, parallel
-from ..checkpoints import NOWHERE, Checkpoint, open_run
+from .. import limits
 from ..errors import ConvergenceWarning, InputError, InputWarning
-from . import checks
+from . import diagnostics
 from .data import Design
+from .mcmc import R_HAT, Plan, sample, settled
 from .model import assemble
 from .priors import PAPER, Priors, range_bounds
 from .reading import read_shares
 from .result import CompositionFit
-from .sampler import R_HAT, Plan, sample, settled
-from ..io.findings import listing
 from ..io.tables import Table
 from ..io.values import is_positive
+from ..runtime import executor
+from ..runtime.checkpoints import NOWHERE, Checkpoint, open_run
+from ..util.findings import listing
 
 # %% ../../nbs/esag/fitting.ipynb #1c45498e
 def _priors(given: Any) -> Priors:
@@ -190,8 +191,8 @@ def fit(
     saved = open_run(
         checkpoint, "fit", (rows.reset_index(drop=True), design), asdict(plan) | {"priors": chosen}
     )
-    with parallel.using(client, device):
-        used = parallel.device_name()
+    with executor.using(client, device):
+        used = executor.device_name()
         result = run(rows, design, chosen, plan, np.ones(len(rows), bool), progress, saved)
     result.settings["device"] = used
     result.settings["notes"] = notes
@@ -204,7 +205,7 @@ def fit(
             "differ in ways that their neighbours do not share, and the maps are unsure between them."
         )
     if truncated and len(design.parts) > 3:
-        result.settings["constant_error"] = checks.constant_error(result.predictor(20))
+        result.settings["constant_error"] = diagnostics.constant_error(result.predictor(20))
     doubts, misfits = _sampling_doubts(result), _misfits(result)
     result.settings["seconds"] = time.perf_counter() - began
     for doubt in doubts + misfits:

@@ -18,12 +18,12 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from ..arrays import Floats
 from . import dispersion, fields
 from .data import Design
 from .distribution import log_moment
 from .orthant import log_orthant
 from .priors import Priors, complete, concentration, range_bounds
+from ..util.arrays import Floats
 
 # %% ../../nbs/esag/model.ipynb #94b8bd50
 def link(h: Array) -> Array:

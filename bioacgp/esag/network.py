@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from ..extras import need
+from ..util.extras import need
 
 # %% ../../nbs/esag/network.ipynb #a6525599
 need("optax", "classifier", "The classifier")

@@ -18,9 +18,9 @@ from ..errors import InputError
 from .data import with_values
 from .reading import read_new
 from .result import CompositionFit
-from ..io.findings import listing
 from ..io.tables import Table
-from ..plotting import INK, LINES, as_text, axes, triangle_axes
+from ..util.findings import listing
+from ..util.plotting import INK, LINES, as_text, axes, triangle_axes
 
 # %% ../../nbs/esag/plots.ipynb #40701c99
 def _place(fit: CompositionFit, part: str) -> int:

@@ -16,11 +16,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logsumexp
 
-from ..arrays import Floats
 from . import dispersion, distribution, fields
 from .data import Design
 from .model import link, log_likelihood, sites_of
 from .priors import Priors, range_bounds
+from ..util.arrays import Floats
 
 # %% ../../nbs/esag/prediction.ipynb #27110962
 def steered(h: Floats, A: Floats, y: Floats, seed: int) -> tuple[Floats, Floats]:

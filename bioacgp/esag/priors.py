@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import gamma
 
-from ..arrays import Floats
+from ..util.arrays import Floats
 
 # %% ../../nbs/esag/priors.ipynb #c17063b9
 class Priors(NamedTuple):

@@ -18,10 +18,10 @@ from .. import geo, limits
 from ..errors import InputError
 from .data import Design, Term, columns, labels, with_values
 from ..io.columns import PLACES, needed_column, numbers, split_unit
-from ..io.degrees import like_degrees, not_degrees, whereabouts
-from ..io.findings import Findings, count, listing
+from ..io.coordinates import like_degrees, not_degrees, whereabouts
 from ..io.tables import MISSING, Table, cell_text, find_column, name_key, read_cells
 from ..io.values import mostly_numbers
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/esag/reading.ipynb #849b504b
 MOST_PARTS, MOST_LEVELS = 10, 30

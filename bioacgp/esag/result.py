@@ -17,16 +17,16 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from ..arrays import Floats
 from ..errors import InputError
-from . import checks
+from . import diagnostics
 from .data import Design, labels, with_values
+from .mcmc import summarise
 from .prediction import Predictor, thinned
 from .priors import Priors
 from .reading import read_new
-from .sampler import summarise
-from ..io.findings import cautions, count, listing
 from ..io.tables import Table
+from ..util.arrays import Floats
+from ..util.findings import cautions, count, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,16 +140,16 @@ class CompositionFit(results.Fit):
 
     def scores(self, new: Table | None = None, *, draws: int = 1000, skip_bad: bool = False) -> pd.DataFrame:
         """Each row's logS and CSD; lower is better. The fitted rows flatter the fit, so give `new` ones."""
-        return checks.scores(self.predictor(draws), self._rows(new, True, skip_bad))
+        return diagnostics.scores(self.predictor(draws), self._rows(new, True, skip_bad))
 
     @cached_property
     def replicates(self) -> Floats:
         """The shares simulated again from 100 draws: (draw, row, part)."""
-        return checks.replicates(self.predictor(100))
+        return diagnostics.replicates(self.predictor(100))
 
     def checks(self) -> pd.DataFrame:
         """Statistics of the shares beside those of the `replicates`."""
-        return checks.compare(self.design.shares(self.table), self.replicates, self.design.parts)
+        return diagnostics.compare(self.design.shares(self.table), self.replicates, self.design.parts)
 
     @property
     def notes(self) -> list[str]:

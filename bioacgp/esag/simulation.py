@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
 from ..errors import InputError
 from . import dispersion
 from .distribution import sample
 from .fields import NUGGET, matern
+from ..util.arrays import Floats
 
 # %% ../../nbs/esag/simulation.ipynb #0f4b1cb7
 class Truth(NamedTuple):

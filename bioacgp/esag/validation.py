@@ -18,19 +18,19 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import digamma, gammaln, softmax
 
-from .. import parallel
-from ..arrays import Floats
-from ..checkpoints import Checkpoint, Failure, attempt, open_run
 from ..diagnostics import R_HAT
 from ..errors import ConvergenceWarning, InputError
-from . import checks
+from . import diagnostics
 from .data import Design
 from .fitting import run
+from .mcmc import Plan
 from .model import sites_of
 from .priors import Priors
 from .result import CompositionFit
-from .sampler import Plan
+from ..runtime import executor
+from ..runtime.checkpoints import Checkpoint, Failure, attempt, open_run
 from ..scoring import paired_difference
+from ..util.arrays import Floats
 
 # %% ../../nbs/esag/validation.ipynb #e50baece
 def dirichlet_scores(u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_]) -> Floats:
@@ -51,7 +51,9 @@ def dirichlet_scores(u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_]) -
 
     size = z.shape[1] + x.shape[1] * parts
     mean, _, density = evaluate(minimize(loss, np.zeros(size), jac=True, bounds=[(-20, 20)] * size).x)
-    return np.column_stack([-density - (parts - 1) * np.log(2) - logs.sum(axis=1) / 2, checks.csd(u, mean)])
+    return np.column_stack(
+        [-density - (parts - 1) * np.log(2) - logs.sum(axis=1) / 2, diagnostics.csd(u, mean)]
+    )
 
 # %% ../../nbs/esag/validation.ipynb #9ca7b350
 def cross_validate(
@@ -87,11 +89,11 @@ def cross_validate(
 
     def held_out(own: Design, k: int, inner: Checkpoint) -> tuple[Floats, float]:
         trained = run(table, own, priors, plan, fold != k, progress, inner)
-        return checks.scores(trained.predictor(1000), table[fold == k]), trained.summary()["r_hat"].max(
+        return diagnostics.scores(trained.predictor(1000), table[fold == k]), trained.summary()["r_hat"].max(
             skipna=False
         )
 
-    with parallel.using(client, device):
+    with executor.using(client, device):
         for model, own in designs.items():
             found[model], r_hats = np.empty((len(table), 2)), []
             for k in range(folds):

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/gplag/package.ipynb #389f3a62
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/gplag/package.ipynb #b7343aa9
 _NAMES = {
@@ -15,7 +15,7 @@ _NAMES = {
     "fit": "fitting",
     "LagFit": "result",
     "read_series": "reading",
-    "Screen": "ranking",
+    "Screen": "screen_result",
     "screen": "screening",
     "simulate": "simulation",
 }

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import correlate
 
-from ..arrays import Floats
 from .data import Block, Frame
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/baselines.ipynb #ba3e3475
 def cross_correlation(a: Floats, b: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from .. import limits
 from ..errors import InputError
 from .data import frame_of
 from .fitting import check_record, fit
-from .preparing import check_dense, faults
+from .options import check_dense, faults
 from .reading import Record
 from .screening import choose, screen, usable_pairs
 from ..limits import Cost, with_defaults

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import InputError
 from .kernels import Form
 from .likelihood import Problem
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/data.ipynb #1ff6fb96
 class Series(NamedTuple):

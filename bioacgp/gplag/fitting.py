@@ -16,22 +16,22 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from .. import parallel
-from ..arrays import Floats
-from ..checkpoints import Checkpoint, open_run
 from ..errors import FitError, InputError
-from . import estimates
+from . import summaries
 from .data import Frame, frame_of, pose
-from .doubts import lag_doubts
+from .diagnostics import lag_doubts
 from .joint import solve
 from .likelihood import evaluate
-from .nulls import NO_LAG, compare
+from .null_distribution import NO_LAG, compare
+from .options import faults, prepare, remarks
 from .pairs import Alone
-from .preparing import faults, prepare, remarks
 from .reading import Record, read_series
 from .result import LagFit
-from ..io.findings import listing
 from ..io.tables import Table
+from ..runtime import executor
+from ..runtime.checkpoints import Checkpoint, open_run
+from ..util.arrays import Floats
+from ..util.findings import listing
 
 # %% ../../nbs/gplag/fitting.ipynb #555160ff
 MOST_JOINT = 8  # series
@@ -83,21 +83,21 @@ def fit_series(
     solution = saved.part("peak").once(lambda _: solve(fits, thetas, pairs["gain"].to_numpy(), inverts))
     stats, place = xr.Dataset(), {}
     if options["method"] == "bayes":
-        from bioacgp.gplag.sampler import sample  # only this needs BlackJAX
+        from bioacgp.gplag.mcmc import sample  # only this needs BlackJAX
 
-        place["device"] = parallel.device_name()
+        place["device"] = executor.device_name()
         draws, stats = sample(
             solution.theta, solution.peaks, problem, frame, form, options, progress, saved.part("chains")
         )
-        summary = estimates.posterior_rows(
-            estimates.quantities(draws["theta"].values, draws["w"].values, scales, frame, form)
+        summary = summaries.posterior_rows(
+            summaries.quantities(draws["theta"].values, draws["w"].values, scales, frame, form)
         )
     else:
         w = evaluate(solution.theta, problem, form)[1]
         draws = xr.Dataset({"theta": ("entry", solution.theta), "w": ("series", w)})
-        found = estimates.quantities(solution.theta, w, scales, frame, form)
+        found = summaries.quantities(solution.theta, w, scales, frame, form)
         summary = saved.part("intervals").once(
-            lambda _: estimates.likelihood_rows(found, solution, names, fits, inverts)
+            lambda _: summaries.likelihood_rows(found, solution, names, fits, inverts)
         )
     shown = ("lag", "dissimilarity", "correlation")
     pairs = pairs.assign(
@@ -169,7 +169,7 @@ def fit(
     except InputError as error:
         raise InputError(error.problems + faults(options)) from None
     check_record(record, options)
-    with parallel.using(client, device), threadpool_limits(1, "blas"):
+    with executor.using(client, device), threadpool_limits(1, "blas"):
         result = fit_series(
             record, frame_of([*record.series.values()], min_lag, max_lag), options, progress, checkpoint
         )

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
-from ..arrays import Floats
-from .climbing import LAG, POINT, climb, polish, seeds_of, smooth_places
 from .data import FARTHEST, effort, grid_of, pose
 from .kernels import Form
 from .likelihood import NOISE, Problem, squared_distances
+from .optimize import LAG, POINT, climb, polish, seeds_of, smooth_places
 from .pairs import Alone, overlapping, shortlist, whole_grid
-from .profiles import FINE, Profile, dissimilarity_interval, peaks_of, profile
+from .profile_likelihood import FINE, Profile, dissimilarity_interval, peaks_of, profile
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/joint.ipynb #238cfe76
 def entries_of(a2: Floats, least: float) -> Floats:

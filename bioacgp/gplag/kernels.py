@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
 from ..errors import InputError
-from ..native import native
+from ..linalg.numba_jit import native
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/kernels.ipynb #923f1a95
 class Form(NamedTuple):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from .filtering import forwards
+from .kalman import forwards
 from .kernels import Form, between, falloff
-from ..native import native
+from ..linalg.numba_jit import native
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/likelihood.ipynb #c7bd9bbb
 class Problem(NamedTuple):

@@ -15,15 +15,15 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.signal import fftconvolve, find_peaks
 
-from .. import parallel
-from ..arrays import Floats
-from ..checkpoints import NOWHERE, Checkpoint, Failure, attempt, log
-from .climbing import LAG, POINT, apart, search_all, smooth_places
 from .data import Block, Frame, effort, grid_of, pose
-from .doubts import is_spiky
-from .filtering import colour
+from .diagnostics import is_spiky
+from .kalman import colour
 from .kernels import Form, correlations
 from .likelihood import NOISE, Problem, squares
+from .optimize import LAG, POINT, apart, search_all, smooth_places
+from ..runtime import executor
+from ..runtime.checkpoints import NOWHERE, Checkpoint, Failure, attempt, log
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/pairs.ipynb #3cb55fbd
 def traced(theta: Floats, problem: Problem, form: Form) -> tuple[Floats, Floats]:
@@ -163,7 +163,7 @@ def search_pairs(
         rows, sums = np.array([own.rows for own in problems]), np.array([own.sums for own in problems])
         return search_all(rows, sums, problems[0], form, np.array(lags), free)
 
-    with parallel.workers() as workers:
+    with executor.workers() as workers:
         given = [[ordered[k] for k in members] for members in tasks]
         batches = workers.each(run, given, checkpoint, lambda k: tick(len(tasks[k])))
         for members, batch in zip(tasks, batches):

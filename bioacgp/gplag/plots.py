@@ -15,10 +15,10 @@ from matplotlib.dates import ConciseDateFormatter
 from scipy.cluster.hierarchy import dendrogram, leaves_list
 
 from ..errors import InputError
-from .ranking import Screen
 from .reading import match
 from .result import LagFit, Outcome
-from ..plotting import INK, LINES, as_text, axes
+from .screen_result import Screen
+from ..util.plotting import INK, LINES, as_text, axes
 
 # %% ../../nbs/gplag/plots.ipynb #cd26e3d2
 COLOURS = (*LINES, "#000000", "#999999")

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ..arrays import Floats
 from .data import Block, Frame, pose
-from .filtering import backwards
+from .kalman import backwards
 from .kernels import Form, correlations
 from .likelihood import NOISE, Problem, squared_distances
 from .pairs import traced
+from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/prediction.ipynb #06111774
 def _dense(theta: Floats, problem: Problem, form: Form) -> tuple[Floats, Floats, Floats]:

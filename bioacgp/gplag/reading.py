@@ -15,12 +15,12 @@ import pandas as pd
 from .. import limits
 from ..errors import InputError
 from .data import Series
-from .doubts import is_spiky, pooled
-from ..io.clocks import UNITS, Clock, column_values, read_times
+from .diagnostics import is_spiky, pooled
 from ..io.columns import needed_column, split_unit
-from ..io.findings import Findings, count, listing
 from ..io.tables import MISSING, Table, cell_text, name_key, read_cells, read_table
+from ..io.timestamps import UNITS, Clock, column_values, read_times
 from ..io.values import mostly_numbers
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/gplag/reading.ipynb #7711a1ea
 FEWEST = 4  # different times in a series

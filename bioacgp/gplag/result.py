@@ -21,13 +21,13 @@ import bioacgp
 from .. import results
 from ..errors import InputError
 from .baselines import baselines
+from .clustering import Paired
 from .data import Block, Frame, Series, condense
-from .doubts import linked
-from .estimates import pair_name, quantities
-from .grouping import Paired
+from .diagnostics import linked
 from .kernels import Form, form_of
 from .prediction import predict
-from ..io.clocks import Clock
+from .summaries import pair_name, quantities
+from ..io.timestamps import Clock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,19 +16,20 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from .. import limits, parallel
-from ..arrays import Floats
-from ..checkpoints import Checkpoint, Failure, open_run
+from .. import limits
 from ..errors import FitError, InputError
 from .data import frame_of
 from .joint import solve
-from .nulls import NO_LAG, compare, pair_estimates
+from .null_distribution import NO_LAG, compare, pair_estimates
+from .options import faults, prepare, remarks
 from .pairs import Alone
-from .preparing import faults, prepare, remarks
-from .ranking import Screen
 from .reading import Record, match, read_series
-from ..io.findings import Findings, count
+from .screen_result import Screen
 from ..io.tables import Table, find_column, name_key, read_cells
+from ..runtime import executor
+from ..runtime.checkpoints import Checkpoint, Failure, open_run
+from ..util.arrays import Floats
+from ..util.findings import Findings, count
 
 # %% ../../nbs/gplag/screening.ipynb #f6c026e4
 def _listed(pairs: Any) -> list[Any]:
@@ -165,7 +166,7 @@ def screen(
     fits = dict(zip(kept, own_fits))
     saved = open_run(checkpoint, "screen", (kept, usable), options | {"lags": frame.lags})
     tried = [(fits[a], fits[b]) for a, b in usable]
-    with parallel.using(client):
+    with executor.using(client):
         found, thetas = compare(tried, allow_inverted, nulls, seed, progress, saved.part("pairs"))
     found = pd.DataFrame(usable, columns=["first", "second"]).join(found).dropna(subset="lag")
     if found.empty:

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .filtering import colour, forwards
+from .kalman import colour, forwards
 from .kernels import covariance, form_of
 
 # %% ../../nbs/gplag/simulation.ipynb #410dd02b

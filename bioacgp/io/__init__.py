@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/io/package.ipynb #2ff8532e
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/io/package.ipynb #ffadf0b2
 _NAMES = {"read_calls": "calls", "Calls": "collection", "read_table": "tables", "write_csv": "tables"}

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from .findings import Findings, listing
 from .selections import Selection, is_known, table_selections, time_columns
 from .tables import cell_text, read_cells
 from .text import decode, read_bytes
 from .values import readings
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/annotations.ipynb #4ee48458
 _TIME = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)"

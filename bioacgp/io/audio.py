@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ..errors import InputError
-from .expansion import stated_expansion
-from .headers import Raw, counts_its_frames, unfinished
+from .time_expansion import stated_expansion
+from .wav_headers import Raw, counts_its_frames, unfinished
 
 # %% ../../nbs/io/audio.ipynb #cf19e200
 _READABLE = ".wav .wave .wavex .bwf .rf64 .w64 .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .caf .sph"

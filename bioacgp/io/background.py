@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import InputError
 from .audio import read_samples
 from .filterbank import octave_bands
+from .segments import Stretch
 from .spectrograms import count_frames, frame_power
-from .stretches import Stretch
+from ..util.arrays import Floats
 
 # %% ../../nbs/io/background.ipynb #c08a91a8
 def margins(call: Stretch) -> list[Floats]:

@@ -15,8 +15,8 @@ from scipy.ndimage import median_filter
 
 from .background import SIXTHS, WIDTHS, Survey
 from .filterbank import hertz
-from .findings import Findings, count, listing
-from .stretches import Stretch
+from .segments import Stretch
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/bandwidth.ipynb #c28cf170
 CONTRAST, FAINTEST = 6.0, 40.0  # decibels

@@ -19,10 +19,10 @@ import pandas as pd
 from ..errors import InputError
 from .audio import visible_files
 from .columns import needed_column, numbers, usual_column
-from .findings import Findings, count, listing
-from .joining import join
+from .table_join import join
 from .tables import name_key, read_cells
 from .text import decode, read_bytes
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/birdnet.ipynb #1e6a4382
 _COLUMNS = ["file", "start", "species", "scientific", "confidence", "folder"]

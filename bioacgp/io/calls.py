@@ -22,13 +22,13 @@ from .audio import Recording, is_clipped, open_recording, sounding
 from .background import Survey, margins, survey
 from .collection import Calls, labelled
 from .conditions import conditions_of, doubt_faint, measure
-from .findings import Findings, count, listing
-from .gridding import calls_on, grid_for, grid_of, paper_grid_for
+from .grid_choice import calls_on, grid_for, grid_of, paper_grid_for
 from .levels import Grid
 from .resolution import Resolution, check_numbers, choose_range
+from .segments import Stretch, sound_of, stretch_of, tell_of
 from .selections import UNDONE, Selection
 from .sources import Source, gather
-from .stretches import Stretch, sound_of, stretch_of, tell_of
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/calls.ipynb #98d98aaa
 TRIM = 30.0  # decibels below a call's peak

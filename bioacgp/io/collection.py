@@ -16,11 +16,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from .findings import count, listing
-from .grid import LEAST_BANDS, LEAST_FRAMES
 from .levels import Grid
+from .paper_grid import LEAST_BANDS, LEAST_FRAMES
 from .spectrograms import PAPER_BANDS, PAPER_STEP, band_centres
 from .values import is_positive
+from ..util.findings import count, listing
 
 # %% ../../nbs/io/collection.ipynb #f5e50f59
 ONE_GROUP = "all"  # the name of the group when the input names none

@@ -14,8 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .degrees import not_degrees, parse_degrees
-from .findings import Findings, listing
+from .coordinates import not_degrees, parse_degrees
 from .tables import find_column, name_key
 from bioacgp.io.values import (
     UNITS,
@@ -26,6 +25,7 @@ from bioacgp.io.values import (
     readings,
     serial_seconds,
 )
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/columns.ipynb #8878e5a6
 _UNIT = re.compile(

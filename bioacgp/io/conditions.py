@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..arrays import Floats
 from ..errors import InputError
 from .audio import open_recording, read_samples
 from .background import SIXTHS, WIDTHS, Survey, margins, passband
 from .collection import Calls
 from .filterbank import Bands
-from .findings import Findings, count, listing
 from .levels import Grid
-from .stretches import Stretch
+from .segments import Stretch
+from ..util.arrays import Floats
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/conditions.ipynb #28eee30d
 class Measured(NamedTuple):

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import InputError
 from .columns import needed_column, numbers, split_unit, usual_column
-from .findings import Findings, listing
 from .selections import merge_views
 from .tables import Table, cell_text, name_key, read_cells
 from .values import parse_dates, serial_seconds
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/detections.ipynb #d8323c0d
 MIC = "mic microphone micid detector recorder hydrophone sensor trap channel"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..util.arrays import Floats
 
 # %% ../../nbs/io/filterbank.ipynb #c783900c
 SCALES: dict[str, tuple[Callable, Callable]] = {

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
-from ..arrays import Floats
 from .filterbank import Bands
-from .grid import LEAST_FRAMES
+from .paper_grid import LEAST_FRAMES
 from .spectrograms import FLOOR, SPACING, band_edges, count_frames, frame_power
+from ..util.arrays import Floats
 
 # %% ../../nbs/io/levels.ipynb #899cb778
 class Grid(NamedTuple):

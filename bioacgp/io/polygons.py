@@ -15,8 +15,8 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
-from .findings import Findings, listing
 from .text import decode, read_bytes
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/polygons.ipynb #7d0102ee
 def is_geojson(source: object) -> bool:

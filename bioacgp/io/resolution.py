@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import InputError
 from .bandwidth import Extent
 from .filterbank import SCALES, Bands, even_bands, hertz, octave_bands
-from .findings import Findings, listing
-from .grid import LEAST_BANDS, LEAST_FRAMES
+from .paper_grid import LEAST_BANDS, LEAST_FRAMES
 from .values import is_positive
+from ..util.arrays import Floats
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/resolution.ipynb #9eca27e0
 _UNITS = {

@@ -16,9 +16,9 @@ import pandas as pd
 
 from ..errors import InputError
 from .audio import is_audio
-from .findings import Findings, listing
 from .tables import MISSING, find_column, name_key
 from .values import UNITS, decimal_mark, parse_number, parse_seconds, readings
+from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/selections.ipynb #206d3da2
 @dataclass

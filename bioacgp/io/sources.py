@@ -21,10 +21,10 @@ from ..errors import InputError
 from .annotations import is_annotation, read_annotations
 from .audio import is_audio, visible_files
 from .collection import ONE_GROUP
-from .findings import Findings, count, listing
-from .locating import Marked, locate
+from .file_lookup import Marked, locate
 from .selections import Selection, is_known, table_selections
 from .tables import cell_text, read_cells
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/sources.ipynb #c27e438e
 Source: TypeAlias = str | Path | pd.DataFrame | Iterable[str | Path | pd.DataFrame]

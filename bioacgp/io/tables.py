@@ -23,9 +23,9 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError
-from .findings import Findings, count, listing
 from .text import decode, read_bytes
 from .values import decimal_mark, parse_number, readings
+from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/tables.ipynb #6ac65be1
 Table: TypeAlias = str | Path | pd.DataFrame  # wherever a table is wanted

@@ -15,7 +15,7 @@ from charset_normalizer import from_bytes
 
 from .. import limits
 from ..errors import InputError
-from .findings import Findings
+from ..util.findings import Findings
 
 # %% ../../nbs/io/text.ipynb #68e7e770
 _MARKS = {

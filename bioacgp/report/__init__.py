@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/report/package.ipynb #6f8b15b4
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/report/package.ipynb #e5cf5113
 _NAMES = dict.fromkeys(["answer", "methods", "write"], "writing") | {"Page": "page", "render": "page"}

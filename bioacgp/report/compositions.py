@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from ..esag import plots
 from ..esag.result import CompositionFit
-from ..io.findings import count, listing
 from .page import NUTS, Page, Picture, Section, number, picture, record_of, render, table
+from ..util.findings import count, listing
 
 # %% ../../nbs/report/compositions.ipynb #f227c30d
 def answer(fit: CompositionFit) -> list[str]:

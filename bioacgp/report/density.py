@@ -11,8 +11,8 @@ from typing import Any
 
 from ..ascr import plots
 from ..ascr.result import DensityFit
-from ..io.findings import count
 from .page import Page, Picture, Section, number, picture, record_of, render, table
+from ..util.findings import count
 
 # %% ../../nbs/report/density.ipynb #7ba8c846
 def answer(fit: DensityFit) -> list[str]:

@@ -18,7 +18,6 @@ from ..dcov import plots
 from ..dcov.result import DialectFit
 from ..dcov.smoothing import KINDS, Bandwidth
 from ..errors import InputWarning
-from ..io.findings import count
 from bioacgp.report.page import (
     Page,
     Picture,
@@ -30,6 +29,7 @@ from bioacgp.report.page import (
     render,
     table,
 )
+from ..util.findings import count
 
 # %% ../../nbs/report/dialects.ipynb #0af1b128
 def extremes(fit: DialectFit) -> tuple[str, str]:

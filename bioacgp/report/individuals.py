@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..plotting import LINES
 from .page import Section, picture, table
 from ..shapes import plots
+from ..shapes.replicates import describe_units, unit_name
 from ..shapes.result import ShapeFit
-from ..shapes.units import describe_units, unit_name
+from ..util.plotting import LINES
 
 # %% ../../nbs/report/individuals.ipynb #114db6dd
 def units_used(fit: ShapeFit) -> str:

@@ -16,10 +16,10 @@ import pandas as pd
 
 from ..errors import InputWarning
 from ..gplag import plots
-from ..gplag.ranking import Screen
 from ..gplag.result import LagFit
-from ..io.findings import count, listing
+from ..gplag.screen_result import Screen
 from .page import NUTS, Page, Picture, Section, number, picture, record_of, render, table
+from ..util.findings import count, listing
 
 # %% ../../nbs/report/leadlag.ipynb #734e656a
 def answer(fit: LagFit | Screen) -> list[str]:

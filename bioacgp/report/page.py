@@ -18,7 +18,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bioacgp
-from ..io.findings import CAUTION
+from ..util.findings import CAUTION
 
 # %% ../../nbs/report/page.ipynb #2b4e2a38
 class Picture(NamedTuple):

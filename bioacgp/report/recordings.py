@@ -13,7 +13,7 @@ from ..io.collection import Calls
 from ..io.filterbank import hertz
 from .page import Picture, Section, picture, table
 from ..shapes.compare.confounding import Confounding
-from ..shapes.raw_calls import CAPTION, draw_raw_calls, raw_calls_size
+from ..shapes.raw_plots import CAPTION, draw_raw_calls, raw_calls_size
 from ..shapes.result import ShapeFit
 
 # %% ../../nbs/report/recordings.ipynb #a30d7a10

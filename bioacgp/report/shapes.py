@@ -11,12 +11,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..diagnostics import ESS, R_HAT
-from ..io.findings import count, listing
 from .individuals import call_types, units_used, variation
 from .page import Page, Section, number, picture, record_of, render, table
 from .recordings import recordings
 from ..shapes import plots
 from ..shapes.result import ShapeFit
+from ..util.findings import count, listing
 
 # %% ../../nbs/report/shapes.ipynb #430f7260
 def _pair(row: pd.Series) -> str:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..results import Fit, check_writable, staged
+from ..results.base import Fit
+from ..util.files import check_writable, staged
 
 # %% ../../nbs/report/writing.ipynb #16bd39d7
 _JOBS = {

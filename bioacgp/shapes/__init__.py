@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/shapes/package.ipynb #d6165399
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/shapes/package.ipynb #2cf548c8
 _NAMES = {
@@ -14,7 +14,7 @@ _NAMES = {
     "cross_validate": "validation",
     "cost": "costs",
     "fit": "fitting",
-    "Likelihood": "likelihoods",
+    "Likelihood": "paper.likelihoods",
     "Model": "model",
     "PAPER": "model",
     "ShapeFit": "result",

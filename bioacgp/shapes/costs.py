@@ -14,8 +14,8 @@ from ..io.collection import Calls
 from ..limits import Cost, with_defaults
 from .data import shape_times
 from .fitting import fit, make_plan, prepare
-from .mcmc.paper_warmup import lengths
 from .mcmc.warmup import KEPT
+from .paper.warmup import lengths
 
 # %% ../../nbs/shapes/costs.ipynb #40015e74
 def cost(calls: Calls, **options: Any) -> Cost:

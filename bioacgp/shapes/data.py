@@ -20,9 +20,9 @@ from scipy.linalg import eigh
 from .. import limits
 from ..errors import InputError
 from ..io.collection import Calls
-from ..io.findings import count, listing
-from ..io.grid import LEAST_FRAMES
-from .frames import fitted_frames, pool, pooled_frames, strides
+from ..io.paper_grid import LEAST_FRAMES
+from .time_grid import fitted_frames, pool, pooled_frames, strides
+from ..util.findings import count, listing
 
 # %% ../../nbs/shapes/data.ipynb #5ffd58a3
 Cells = NDArray[np.float64]  # (frame, band), dB

@@ -18,22 +18,22 @@ import jax
 import numpy as np
 import xarray as xr
 
-from .. import parallel
-from ..checkpoints import Failure
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from ..io.collection import Calls
-from ..io.findings import cautions, listing
+from ..runtime import executor
+from ..runtime.checkpoints import Failure
+from .approximation import first_look
 from .compare.scores import with_scores
 from .data import Cells, by_group, check, shape_times, shorten
-from .frames import fitted_frames, strides
-from .gathering import Group, collect, read_default, read_paper
+from .mcmc.groups import sample
 from .mcmc.warmup import KEPT
 from .model import PAPER, Model
-from .plan import Job, Plan
-from .quick import first_look
+from .options import Job, Plan
+from .replicates import units_of
 from .result import ShapeFit
-from .sampler import sample
-from .units import units_of
+from .summaries import Group, collect, read_default, read_paper
+from .time_grid import fitted_frames, strides
+from ..util.findings import cautions, listing
 
 # %% ../../nbs/shapes/fitting.ipynb #d22dd8e4
 WARMUP = 200
@@ -171,8 +171,8 @@ def fit(
     plan = make_plan(calls, seed, residual, likelihood, chains, draws, warmup, max_draws, knots)
     arrays, model, notes = prepare(calls, plan, model)
     jobs, read = make_jobs(calls, arrays, model), read_paper if plan.exact else read_default
-    with parallel.using(client, device):
-        used = parallel.device_name()
+    with executor.using(client, device):
+        used = executor.device_name()
         found = sample(
             jobs, plan, lambda k: partial(read, jobs[k], plan), progress=progress, checkpoint=checkpoint
         )

@@ -21,12 +21,12 @@ from numpy.typing import NDArray
 from ..diagnostics import r_hat
 from ..errors import InputError
 from ..io.collection import Calls
-from ..io.findings import count, listing
-from ..plotting import INK, LINES, axes
-from .frames import pool
-from .raw_calls import draw_raw_calls, raw_calls_size
+from .compare.trees import Node
+from .raw_plots import draw_raw_calls, raw_calls_size
 from .result import ShapeFit
-from .trees import Node
+from .time_grid import pool
+from ..util.findings import count, listing
+from ..util.plotting import INK, LINES, axes
 
 # %% ../../nbs/shapes/plots.ipynb #1b36a185
 LEVELS, SPREADS = "magma", "viridis"

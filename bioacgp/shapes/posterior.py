@@ -11,15 +11,15 @@ import numpy as np
 from jax import Array
 from scipy.fft import idct
 
-from ..arrays import Floats
-from ..compiling import compiled
+from ..runtime.jit_cache import compiled
 from .likelihood.basis import cosines, warp_limits, warp_table, warped
 from .likelihood.coefficients import Coefficients, trends
-from .likelihood.nested import State, fitted, split, variances
+from .likelihood.random_effects import State, fitted, split, variances
 from .mcmc.artifact import artifact_of, period_and_decay, restricted, waves
 from .mcmc.gibbs import observed
 from .model import Model
-from .units import Units
+from .replicates import Units
+from ..util.arrays import Floats
 
 # %% ../../nbs/shapes/posterior.ipynb #adf81bf0
 def shape_at(x: Floats, draws: State, data: Coefficients, model: Model, shares: Floats) -> Floats:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import betainc
 
-from ..arrays import Floats
 from .model import Model
+from ..util.arrays import Floats
 
 # %% ../../nbs/shapes/registration.ipynb #5731b09d
 ROUNDS, BLURRED = 24, 0.12  # the first blur, as a share of the call

@@ -22,14 +22,14 @@ from .. import results
 from ..diagnostics import LEAST_DRAWS
 from ..errors import InputError, InputWarning
 from ..io.collection import Calls
-from ..io.findings import cautions, count, listing
-from . import trees
+from .compare import trees
 from .compare.confounding import Confounding, confounding
 from .compare.scores import with_scores
 from .compare.study import Study
-from .frames import fitted_frames
-from .saving import pack_calls, unpack_calls
-from .units import describe_units
+from .replicates import describe_units
+from .serialize import pack_calls, unpack_calls
+from .time_grid import fitted_frames
+from ..util.findings import cautions, count, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,12 +15,12 @@ from scipy.fft import dct, idct
 from scipy.linalg import cholesky
 from scipy.special import betainc, expit
 
-from ..arrays import Floats
 from ..errors import InputError
 from ..io.collection import Calls
 from ..io.spectrograms import PAPER_BANDS, PAPER_STEP, SPACING, band_centres
 from .likelihood.basis import WARP_SD, cosines
 from .model import Model, Shared
+from ..util.arrays import Floats
 
 # %% ../../nbs/shapes/simulation.ipynb #4dd1644e
 def draw_field(

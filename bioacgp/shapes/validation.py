@@ -18,23 +18,25 @@ import numpy as np
 import pandas as pd
 from scipy.fft import idct
 
-from .. import diagnostics, parallel, scoring
-from ..arrays import Floats
-from ..checkpoints import Failure
+from .. import diagnostics, scoring
 from ..errors import ConvergenceWarning, InputError
 from ..io.collection import Calls
-from ..io.findings import listing
-from . import posterior, readout
+from ..runtime import executor
+from ..runtime.checkpoints import Failure
+from . import posterior
 from .compare.scores import filled
 from .data import LEAST_CALLS, Cells
-from .fields import with_fields
 from .fitting import make_jobs, make_plan, prepare
 from .likelihood.coefficients import usual_frames
-from .mcmc.driver import Pooled
+from .mcmc.groups import Sample, sample
+from .mcmc.superchains import Pooled
 from .model import Model, State, Warps, spectrum
-from .plan import Job
-from .sampler import Sample, sample
-from .units import Units
+from .options import Job
+from .paper import posterior as paper_posterior
+from .paper.fields import with_fields
+from .replicates import Units
+from ..util.arrays import Floats
+from ..util.findings import listing
 
 # %% ../../nbs/shapes/validation.ipynb #7f82d361
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -77,8 +79,8 @@ def _paper_calls(rng: np.random.Generator, drawn: Sample, size: tuple, model: Mo
     )
     data, (length, bands), count = drawn.data, size, len(draws.mu)
     like = np.arange(count), rng.integers(np.count_nonzero(data.frames), size=count)
-    warps = Warps(*(part[like] for part in readout.real_warps(draws, data, model)))
-    cells = readout.shape_at(readout.warped(warps, np.linspace(0, 1, length)), draws, data)
+    warps = Warps(*(part[like] for part in paper_posterior.real_warps(draws, data, model)))
+    cells = paper_posterior.shape_at(paper_posterior.warped(warps, np.linspace(0, 1, length)), draws, data)
     cells += np.swapaxes(draws.artifact[..., :length], 1, 2) @ np.asarray(data.back)
     noise = np.sqrt(draws.tau2[like])[:, None, None] * rng.normal(size=(count, length, bands))
     if smooth:
@@ -193,7 +195,7 @@ def cross_validate(
     def reader(number: int) -> Any:
         return partial(read, number, jobs[number], tests[jobs[number].name])
 
-    with parallel.using(client, device):
+    with executor.using(client, device):
         saving: dict[str, Any] = {"checkpoint": checkpoint, "name": "cross-validation", "hidden": tests}
         found, rows = sample(jobs, plan, reader, progress=progress, **saving), list[tuple]()
     for number, (job, own) in enumerate(zip(jobs, found)):

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/widgets/package.ipynb #ac9cd8e6
-from ..lazy import namespace
+from ..util.lazy import namespace
 
 # %% ../../nbs/widgets/package.ipynb #7cc1b9d0
 _NAMES = dict.fromkeys(["kernels", "warp", "neighbours", "triangle", "lag"], "ideas")

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 import bioacgp
 from ..errors import InputError, InputWarning
 from ..io.conditions import sound_around
-from ..plotting import INK, LINES, as_text
+from ..util.plotting import INK, LINES, as_text
 from .explorer import Explorer, slider
 
 # %% ../../nbs/widgets/browsers.ipynb #cbefb6c1

@@ -15,9 +15,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import betainc
 
 import bioacgp
-from ..arrays import Floats
 from ..errors import InputError
-from ..plotting import INK, LINES, as_text, triangle_axes
+from ..util.arrays import Floats
+from ..util.plotting import INK, LINES, as_text, triangle_axes
 from .explorer import Explorer, slider
 
 # %% ../../nbs/widgets/ideas.ipynb #14d8423e

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats
-from ..units import Units
+from ..replicates import Units
+from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/compare/call_types.ipynb #cd5130bb
 LEVEL, FEWEST, CLOUDS = 0.01, 3, 499  # the test's level; calls in a cluster; simulations

@@ -9,8 +9,8 @@ __all__ = ['variance_components']
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
-from ..units import Units
+from ..replicates import Units
+from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/compare/components.ipynb #61960a81
 def _sums(scores: Floats, units: Units) -> tuple:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist, squareform
 
-from ...arrays import Floats
 from ...io.collection import Calls
-from ...io.findings import count, listing
+from ...util.arrays import Floats
+from ...util.findings import count, listing
 
 # %% ../../../nbs/shapes/compare/confounding.ipynb #934fd13a
 def mantel(first: Floats, second: Floats, permutations: int = 9999) -> tuple[float, float]:

@@ -13,8 +13,8 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import fdtrc, ndtri, stdtrit
 
-from ...arrays import Floats
-from ..units import Units
+from ..replicates import Units
+from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/compare/distances.ipynb #6181cacb
 class Estimate(NamedTuple):

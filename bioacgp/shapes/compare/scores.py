@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from ...arrays import Floats
 from ...io.collection import Calls
-from ..frames import pool
-from ..units import Units, units_of
+from ..replicates import Units, units_of
+from ..time_grid import pool
+from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/compare/scores.ipynb #85a2b6ae
 def filled(call: Floats) -> Floats:

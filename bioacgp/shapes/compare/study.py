@@ -12,12 +12,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
 from ...io.collection import Calls
-from ...io.findings import listing
 from . import components, distances
 from .call_types import Split, find_split
-from ..units import generator, units_of
+from ..replicates import generator, units_of
+from ...util.arrays import Floats
+from ...util.findings import listing
 
 # %% ../../../nbs/shapes/compare/study.ipynb #04ef40d4
 class Study:

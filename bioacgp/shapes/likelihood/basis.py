@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 from scipy.special import betainc
 
-from ...arrays import Floats
 from ..model import Model
+from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/likelihood/basis.ipynb #a3803ffc
 FINE = 16

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.fft import dct
 from scipy.linalg import null_space
 
-from ...arrays import Floats
 from ..compare.scores import align, filled
 from .basis import compressed, cosine_table, cosines, warp_limits, warp_table, warped
 from ..model import Model
 from ..registration import register, relative
-from ..units import Units
+from ..replicates import Units
+from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/likelihood/coefficients.ipynb #b1f5c3f4
 LEAST = 0.01

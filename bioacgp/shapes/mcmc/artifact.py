@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ... import stacks
-from ...sampling import metropolis
+from ...linalg import batched
+from ...sampling.metropolis_hastings import metropolis
 from ..likelihood.coefficients import Coefficients
-from ..likelihood.nested import Precisions, State, draw_coefficients, normal_equations
+from ..likelihood.random_effects import Precisions, State, draw_coefficients, normal_equations
 
 # %% ../../../nbs/shapes/mcmc/artifact.ipynb #2f3b6631
 HARMONICS = np.arange(1, 4)
@@ -78,7 +78,7 @@ def move_artifact(
 
     def evidence(cycles: Array) -> Array:
         grams, linears = jax.vmap(equations)(cycles)
-        white, log_roots = stacks.whiten(grams.reshape(-1, 6, 6) + jnp.eye(6), linears.reshape(-1, 6))
+        white, log_roots = batched.whiten(grams.reshape(-1, 6, 6) + jnp.eye(6), linears.reshape(-1, 6))
         return (jnp.sum(white**2, axis=1) / 2 - log_roots).reshape(len(cycles), -1).sum(axis=1)
 
     def log_density(cycle: Array) -> Array:

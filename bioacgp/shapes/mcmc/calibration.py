@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..likelihood import nested
+from ..likelihood import random_effects
 from ..likelihood.basis import WARP_SD
 from ..likelihood.coefficients import Coefficients, find_channels, transform
-from ..likelihood.nested import State
+from ..likelihood.random_effects import State
 from .artifact import LOG_VARIANCE, amplitude_variances, artifact_of
 from ..model import Model
+from ..replicates import Units
 from ..simulation import simulate
-from ..units import Units
 
 # %% ../../../nbs/shapes/mcmc/calibration.ipynb #5aafff02
 def example() -> Coefficients:
@@ -31,19 +31,19 @@ def example() -> Coefficients:
 def from_prior(rng: np.random.Generator, data: Coefficients) -> tuple[State, Coefficients]:
     """A state from the prior, and `data` with calls drawn from it. JAX must be in 64-bit mode."""
     x, noise = rng.normal(0, WARP_SD, (len(data.z), 4)), rng.normal(size=(5, len(data.white)))
-    means = rng.normal(0, nested.MEAN_SD)[:, None]
+    means = rng.normal(0, random_effects.MEAN_SD)[:, None]
     cycle = np.append(rng.normal(*LOG_VARIANCE), rng.uniform(size=2))
     state = State(
         x=(x - data.weights @ x) * data.mask[:, :1],
         shape=rng.normal(0, data.precision**-0.5),
-        spectra=means + nested.CHANNEL_SD[:, None] * (noise - noise.mean(axis=1, keepdims=True)),
+        spectra=means + random_effects.CHANNEL_SD[:, None] * (noise - noise.mean(axis=1, keepdims=True)),
         cycle=cycle,
         artifact=rng.normal(0, np.sqrt(amplitude_variances(cycle, data.rates)), (len(data.white), 6)),
         filled=np.zeros(data.missing.shape),
     )
-    own, shared = np.sqrt(nested.variances(state.spectra, data))
+    own, shared = np.sqrt(random_effects.variances(state.spectra, data))
     effects = rng.normal(0, shared, (len(data.counts), *shared.shape))[data.member]
-    fixed = nested.design(state.x, data) @ state.shape.T + artifact_of(state, data)
+    fixed = random_effects.design(state.x, data) @ state.shape.T + artifact_of(state, data)
     return state, data._replace(z=rng.normal(fixed + effects, own) * data.mask[..., None])
 
 

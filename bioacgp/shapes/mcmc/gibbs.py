@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..likelihood import nested
+from ..likelihood import random_effects
 from ..likelihood.coefficients import Coefficients
-from ..likelihood.nested import State
+from ..likelihood.random_effects import State
 from .artifact import artifact_of, move_artifact
 from .warp_hmc import Move, move_warps, trajectory
 
@@ -37,13 +37,13 @@ def observed(state: State, data: Coefficients) -> Array:
 
 def move_missing(key: Array, state: State, residual: Array, data: Coefficients) -> tuple[State, Array]:
     """Draw each missing cell in turn. Gives the new state, and the new `residual`."""
-    keys, (own, shared) = jax.random.split(key), nested.variances(state.spectra, data)
+    keys, (own, shared) = jax.random.split(key), random_effects.variances(state.spectra, data)
     weights, spread = (
-        nested.precisions(own, shared, data).within,
+        random_effects.precisions(own, shared, data).within,
         shared / (data.counts[..., None] * shared + own),
     )
     noise = jnp.sqrt(spread * own) * jax.random.normal(keys[0], spread.shape)
-    effects = (spread * nested.totals(residual, data) + noise)[data.member] * data.mask[..., None]
+    effects = (spread * random_effects.totals(residual, data) + noise)[data.member] * data.mask[..., None]
 
     def fill(rest: Array, column: tuple[Array, Array]) -> tuple[Array, Array]:
         effect = _effects(column[0], data)
@@ -60,14 +60,16 @@ def move_spectra(
     key: Array, spectra: Array, residual: Array, data: Coefficients, size: Array
 ) -> tuple[Array, Move]:
     """New variances, given the calls' `residual`."""
-    inside, means = nested.split(residual, data)
+    inside, means = random_effects.split(residual, data)
     squares, seen = jnp.sum(inside**2, axis=0), data.counts > 0
     counts = jnp.array(3 * [data.mask.sum()] + 2 * [data.nested * (seen.sum() - seen[0].sum())])
-    scales = (counts / 4 + 1 / nested.CHANNEL_SD**2)[:, None] ** -0.5
+    scales = (counts / 4 + 1 / random_effects.CHANNEL_SD**2)[:, None] ** -0.5
 
     def log_density(v: Array) -> Array:
         moved = spectra + scales * v
-        return nested.log_likelihood(moved, squares, means, data) + nested.log_prior_spectra(moved)
+        return random_effects.log_likelihood(moved, squares, means, data) + random_effects.log_prior_spectra(
+            moved
+        )
 
     v, move = trajectory(key, log_density, jnp.zeros_like(spectra), size, 8)
     return spectra + scales * v, move
@@ -81,19 +83,24 @@ def sweep(
     The `first` sweep of a burn-in also raises the variances to meet the residual. From far too small a
     variance, a trajectory would overshoot by orders of magnitude.
     """
-    keys, weights = jax.random.split(key, 5), nested.precisions(*nested.variances(state.spectra, data), data)
+    keys, weights = (
+        jax.random.split(key, 5),
+        random_effects.precisions(*random_effects.variances(state.spectra, data), data),
+    )
     z = observed(state, data)
     clean = z - artifact_of(state, data)
-    equations = nested.normal_equations(nested.design(state.x, data), clean, weights, data)
-    shape = nested.draw_coefficients(keys[0], *equations, data.precision)
+    equations = random_effects.normal_equations(random_effects.design(state.x, data), clean, weights, data)
+    shape = random_effects.draw_coefficients(keys[0], *equations, data.precision)
     x, timing = move_warps(keys[1], state.x, shape, clean, weights, data, size=sizes[0], steps=5)
-    state, residual = state._replace(x=x, shape=shape), z - nested.fitted(x, shape, data)
+    state, residual = state._replace(x=x, shape=shape), z - random_effects.fitted(x, shape, data)
     if data.rates is not None:
         state = move_artifact(keys[2], state, residual, weights, data)
         residual -= artifact_of(state, data)
     if data.missing.size:
         state, residual = move_missing(keys[3], state, residual, data)
-    ratios = (residual**2 / sum(nested.variances(state.spectra, data))).at[:, 0, 0].set(0).sum(axis=(0, 1))
+    ratios = (
+        (residual**2 / sum(random_effects.variances(state.spectra, data))).at[:, 0, 0].set(0).sum(axis=(0, 1))
+    )
     spectra = state.spectra.at[0].add(first * jnp.log(jnp.maximum(ratios / data.mask.sum(), 1)))
     spectra, spread = move_spectra(keys[4], spectra, residual, data, sizes[1])
     return state._replace(spectra=spectra), Move(*(jnp.stack(pair) for pair in zip(timing, spread)))

@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...compiling import compiled
-from ..likelihood import nested
+from ...runtime.jit_cache import compiled
+from ..likelihood import random_effects
 from ..likelihood.basis import WARP_SD
 from ..likelihood.coefficients import Coefficients
-from ..likelihood.nested import State
+from ..likelihood.random_effects import State
 from .artifact import LOG_VARIANCE, artifact_of
 from .gibbs import observed, sweep
 from .warp_hmc import Move, move_warps
@@ -43,15 +43,15 @@ def _adapted(size: Array, move: Move, schedule: Schedule) -> Array:
 def anneal(key: Array, state: State, data: Coefficients, schedule: Schedule) -> tuple[Array, Array]:
     """The logits after annealing from the state's, and the step size."""
     z = (observed(state, data) - artifact_of(state, data))[..., :LEADING]
-    own, shared = (part[:, :LEADING] for part in nested.variances(state.spectra, data))
+    own, shared = (part[:, :LEADING] for part in random_effects.variances(state.spectra, data))
     hottest = 100 * data.contrast * (1 + np.arange(len(own))[:, None] ** 2 / 4)
 
     def step(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         (x, size), keys = carry, jax.random.split(jax.random.fold_in(key, number))
         noise = hottest ** (1 - (number + 1) / schedule.annealing) * data.white[:LEADING]
-        weights = nested.precisions(own + noise, shared, data)
-        equations = nested.normal_equations(nested.design(x, data), z, weights, data)
-        shape = nested.draw_coefficients(keys[0], *equations, data.precision[:LEADING])
+        weights = random_effects.precisions(own + noise, shared, data)
+        equations = random_effects.normal_equations(random_effects.design(x, data), z, weights, data)
+        shape = random_effects.draw_coefficients(keys[0], *equations, data.precision[:LEADING])
         x, move = move_warps(keys[1], x, shape, z, weights, data, size=size, steps=3)
         return x, _adapted(size, move, schedule)
 

@@ -14,10 +14,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ... import stacks
+from ...linalg import batched
 from ..likelihood.basis import WARP_SD, look_up, warped
 from ..likelihood.coefficients import Coefficients
-from ..likelihood.nested import Precisions, misfit, totals
+from ..likelihood.random_effects import Precisions, misfit, totals
 
 # %% ../../../nbs/shapes/mcmc/warp_hmc.ipynb #abad3793
 class Move(NamedTuple):
@@ -65,7 +65,7 @@ def move_warps(
     levels = jnp.concatenate([weights.within[None], weights.between])
     metric = jnp.tensordot(levels, slopes[:, None] * slopes, ((1, 2), (2, 3)))
     metric += jnp.append(1, sizes)[:, None, None] * jnp.diag(1 / WARP_SD**2)
-    roots = stacks.whiten(metric, jnp.broadcast_to(jnp.eye(4), metric.shape))[0]
+    roots = batched.whiten(metric, jnp.broadcast_to(jnp.eye(4), metric.shape))[0]
     template = data.table @ shape.T  # as in `fitted`, but once for the whole trajectory
 
     def place(v: Array) -> Array:
