@@ -159,7 +159,7 @@ class CompositionFit(results.Fit):
     def noting(self, doubts: list[str]) -> "CompositionFit":
         """The same fit with further cautions."""
         noted = replace(self, settings=self.settings | {"notes": [*self.notes, *cautions(doubts)]})
-        vars(noted).update(vars(self) | vars(noted))  # what has been worked out still holds
+        noted.__dict__.update(vars(self) | vars(noted))  # what has been worked out still holds
         return noted
 
     @property
