@@ -87,7 +87,14 @@ def fit_series(
 
         place["device"] = executor.device_name()
         draws, stats = sample(
-            solution.theta, solution.peaks, problem, frame, form, options, progress, saved.part("chains")
+            solution.theta,
+            solution.peaks,
+            problem,
+            frame,
+            form,
+            options,
+            progress=progress,
+            checkpoint=saved.part("chains"),
         )
         summary = summaries.posterior_rows(
             summaries.quantities(draws["theta"].values, draws["w"].values, scales, frame, form)

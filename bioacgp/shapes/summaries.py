@@ -21,12 +21,12 @@ from .hyperparameters import decays
 from .likelihood.basis import warp_limits
 from .likelihood.coefficients import usual_frames
 from .mcmc.artifact import period_and_decay
-from .mcmc.groups import Sample
 from .mcmc.superchains import Pooled
 from .options import Job, Plan
 from .paper import posterior as paper_posterior
 from .paper.chains import picked
 from .paper.fields import left_over, white_variance, with_fields
+from .paper.sampler import Sample
 from .replicates import generator
 from ..util.arrays import Floats
 

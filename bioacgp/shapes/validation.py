@@ -28,12 +28,13 @@ from .compare.scores import filled
 from .data import LEAST_CALLS, Cells
 from .fitting import make_jobs, make_plan, prepare
 from .likelihood.coefficients import usual_frames
-from .mcmc.groups import Sample, sample
+from .mcmc.groups import sample
 from .mcmc.superchains import Pooled
 from .model import Model, State, Warps, spectrum
 from .options import Job
 from .paper import posterior as paper_posterior
 from .paper.fields import with_fields
+from .paper.sampler import Sample
 from .replicates import Units
 from ..util.arrays import Floats
 from ..util.findings import listing

@@ -18,6 +18,7 @@ from ...runtime.checkpoints import Checkpoint
 from ...runtime.executor import Workers
 from ...runtime.jit_cache import compiled
 from ...runtime.progress import Progress
+from ...sampling.driver import Check, Goal, run_until
 from .. import posterior
 from ..likelihood.coefficients import Coefficients, find_channels, transform, usual_frames
 from ..likelihood.random_effects import State
@@ -136,17 +137,23 @@ def pool(job: Job, plan: Plan, workers: Workers, bar: Progress, checkpoint: Chec
         return found
 
     batches: list[list[Any]] = [[] for _ in teams]
-    done = 0
-    bar.extend(plan.chains * (wanted * KEPT - plan.draws))
-    while True:
-        for old, new in zip(batches, workers.spread(partial(run, first=done, last=wanted), teams)):
+
+    def advance(done: int, more: int) -> tuple[Pooled, list[Check]]:
+        for old, new in zip(batches, workers.spread(partial(run, first=done, last=done + more), teams)):
             old += new
         rows = [jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *own) for own in batches]
         made, divergent = jax.tree.map(lambda *parts: np.concatenate(parts), *rows)
-        judge = partial(workers.step, _judge, made, divergent, data, job, plan.draws)
-        pooled = checkpoint.part("judged", wanted).once(lambda _, judge=judge: judge())  # type: ignore[misc]
-        done, wanted = wanted, min(wanted + max(wanted // 2, BATCH), most)
-        converged = diagnostics.passes(*zip(*pooled.checks.values())).all()
-        if converged or done >= most or plan.chains * plan.draws < diagnostics.LEAST_DRAWS:
-            return pooled
-        bar.extend(plan.chains * (wanted - done) * KEPT)
+        pooled = checkpoint.part("judged", done + more).once(
+            lambda _: workers.step(_judge, made, divergent, data, job, plan.draws)
+        )
+        return pooled, [Check(*pair) for pair in pooled.checks.values()]
+
+    bar.extend(plan.chains * (wanted * KEPT - plan.draws))
+    return run_until(
+        advance,
+        Goal(),
+        first=wanted,
+        most=most if plan.chains * plan.draws >= diagnostics.LEAST_DRAWS else wanted,
+        least=BATCH,
+        extend=lambda more: bar.extend(plan.chains * more * KEPT),
+    )
