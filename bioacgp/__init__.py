@@ -6,32 +6,15 @@
 __all__ = []
 
 # %% ../nbs/package.ipynb #a44bb579
+from .results.registry import MODELS
 from .util import aliases
 from .util.lazy import namespace
 
 # %% ../nbs/package.ipynb #71b19a1e
 __version__ = "0.1.0"
-_MODULES = (
-    "ascr",
-    "course",
-    "datasets",
-    "dcov",
-    "diagnostics",
-    "esag",
-    "geo",
-    "gplag",
-    "io",
-    "kernels",
-    "limits",
-    "nngp",
-    "report",
-    "results",
-    "sampling",
-    "scoring",
-    "shapes",
-    "warping",
-    "widgets",
-)
+_MODULES = [model.package for model in MODELS]
+_MODULES += ["course", "datasets", "report", "widgets", "results", "sampling", "io"]
+_MODULES += ["diagnostics", "geo", "kernels", "limits", "nngp", "scoring", "warping"]
 _NAMES = {
     "read_calls": "io.calls",
     "Calls": "io.calls",

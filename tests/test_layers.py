@@ -13,7 +13,7 @@ import bioacgp
 from bioacgp.util.aliases import MOVED
 
 PACKAGE = Path(bioacgp.__file__).parent
-MODELS = {"shapes", "ascr", "dcov", "esag", "gplag"}
+MODELS = {model.package for model in bioacgp.results.MODELS}
 LAYERS = [
     {"cli", "report", "widgets", "course", "datasets", "__main__"},
     MODELS,

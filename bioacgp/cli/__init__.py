@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 import bioacgp
-from . import checking, compositions, course, density, dialects, leadlag, shapes, shares
+from . import checking, course, shares
 from .common import say
 from .stopping import STATUS, Stopping
 from ..errors import ConvergenceWarning, FitError, InputError, InputWarning, MissingExtra
@@ -78,12 +78,8 @@ class _Commands(click.Group):
 
 @click.group(
     commands=[
-        shapes.shapes,
+        *(getattr(module, name) for name, module in checking.JOBS.items()),
         checking.check,
-        density.density,
-        dialects.dialects,
-        compositions.compositions,
-        leadlag.leadlag,
         shares.classify,
         shares.birdnet,
         course.course,
@@ -98,7 +94,7 @@ def main(ctx: click.Context) -> None:
 
     To see it work, try: bioacgp demo --out demo
     """
-    resumes = ctx.invoked_subcommand not in ("check", "classify", "birdnet", "course")
+    resumes = ctx.invoked_subcommand in (*checking.JOBS, "demo")
     ctx.obj.advice = _RESUME if resumes else "No result was left half written."
 
 # %% ../../nbs/cli/package.ipynb #4527e7de
@@ -114,7 +110,7 @@ class _Demos(click.Group):
 
 @main.group(
     cls=_Demos,
-    commands=[shapes.demo, density.demo, dialects.demo, compositions.demo, leadlag.demo],
+    commands=[module.demo for module in checking.JOBS.values()],
     subcommand_metavar="[JOB] --out DIR",
     short_help="Make example input with a known answer, and run a job on it.",
 )

@@ -6,10 +6,9 @@
 __all__ = []
 
 # %% ../../nbs/report/package.ipynb #6f8b15b4
+from ..results.registry import MODELS
 from ..util.lazy import namespace
 
 # %% ../../nbs/report/package.ipynb #e5cf5113
 _NAMES = dict.fromkeys(["answer", "methods", "write"], "writing") | {"Page": "page", "render": "page"}
-__getattr__, __dir__ = namespace(
-    "bioacgp.report", _NAMES, ("shapes", "density", "dialects", "compositions", "leadlag")
-)
+__getattr__, __dir__ = namespace("bioacgp.report", _NAMES, [model.command for model in MODELS])

@@ -12,39 +12,85 @@ from typing import Any
 
 from ..errors import InputError
 from ..results.base import Fit
+from ..results.registry import entry_of
 from ..util.files import check_writable, staged
 
 # %% ../../nbs/report/writing.ipynb #16bd39d7
-_JOBS = {
-    "shapes": "shapes",
-    "ascr": "density",
-    "dcov": "dialects",
-    "esag": "compositions",
-    "gplag": "leadlag",
-}
-
-
 def _reporter(fit: Any) -> Any:
-    if not isinstance(fit, Fit):
+    """The module that reports on this fit's model."""
+    if not isinstance(fit, Fit) or not (entry := entry_of(fit)):
         raise InputError(
             f"A report is of what `fit`, `screen` or `load` returns, not of a {type(fit).__name__}."
         )
-    return import_module(f"bioacgp.report.{_JOBS[type(fit).__module__.split('.')[1]]}")
+    return import_module(f"bioacgp.report.{entry.command}")
 
 
 def answer(fit: Any) -> str:
-    """What the fit found, in plain words. It begins with the fit's warning, if there is one."""
+    """Say what a fit found, in plain words.
+
+    Parameters
+    ----------
+    fit : Fit
+        What any model's `fit`, or `screen` or `load`, returned.
+
+    Returns
+    -------
+    str
+        The report's opening paragraphs. They begin with the fit's warning, if it has one.
+
+    Examples
+    --------
+    >>> fit = bg.dcov.fit(bg.dcov.simulate(sites=12), nulls=20, permutations=19, cells=50, progress=False)
+    >>> "12 sites" in bg.report.answer(fit)
+    True
+    """
     paragraphs = _reporter(fit).answer(fit)
     return "\n\n".join(filter(None, [fit.warning, *paragraphs]))
 
 
 def methods(fit: Any) -> str:
-    """A paragraph for a paper's methods. The report lists its references."""
+    """Describe how a fit was made, for a paper's methods section.
+
+    Parameters
+    ----------
+    fit : Fit
+        What any model's `fit`, or `screen` or `load`, returned.
+
+    Returns
+    -------
+    str
+        One paragraph, with the fit's own settings. The report lists its references.
+
+    Examples
+    --------
+    >>> fit = bg.dcov.fit(bg.dcov.simulate(sites=12), nulls=20, permutations=19, cells=50, progress=False)
+    >>> "Tavakoli" in bg.report.methods(fit)
+    True
+    """
     return _reporter(fit).methods(fit)
 
 
 def write(fit: Any, path: str | Path) -> Path:
-    """Write the whole report as one HTML file, and give its path."""
+    """Write a fit's whole report as one HTML file, which needs no network.
+
+    Parameters
+    ----------
+    fit : Fit
+        What any model's `fit`, or `screen` or `load`, returned.
+    path : str or Path
+        The file to write. One that is already there is replaced only when the new one is whole.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> fit = bg.dcov.fit(bg.dcov.simulate(sites=12), nulls=20, permutations=19, cells=50, progress=False)
+    >>> bg.report.write(fit, "report.html").exists()
+    True
+    """
     path, page = Path(path).expanduser(), _reporter(fit).report(fit)
     check_writable(path.parent, [path.name])
     with staged(path.parent) as stage:

@@ -18,6 +18,8 @@ _NAMES = {
     "inference_data": "base",
     "Fit": "base",
     "unconverged": "base",
+    "MODELS": "registry",
+    "load": "registry",
     "FORMAT": "netcdf",
     "Saved": "netcdf",
     "fingerprint": "netcdf",
