@@ -3,13 +3,15 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 SOURCES := $(wildcard nbs tests tools benchmarks)
 
-.PHONY: help demo bench docs test lint exports open save run
+.PHONY: help demo bench docs serve test quick lint exports open save run
 
 help:
 	@echo "make demo          analyse synthetic calls, into demo-output/"
 	@echo "make test          run the tests and every notebook (ARGS= goes to pytest)"
+	@echo "make quick         run the quick tests, for everyday work"
 	@echo "make bench         time every job beside its peer, into docs/benchmarks.md (ARGS=--short)"
-	@echo "make docs          build the site in _docs/ (RENDERER= chooses quarto or smalldocs)"
+	@echo "make docs          build the site in _docs/, with Quarto"
+	@echo "make serve         serve that site at http://127.0.0.1:8000"
 	@echo "make lint          ruff, mypy, and a check that bioacgp/ matches nbs/"
 	@echo "make open NB=name  write nbs/name.ipynb as build/text/name.py"
 	@echo "make save NB=name  write that text back, and export the module"
@@ -25,7 +27,7 @@ help:
 
 .venv/dev-installed: pyproject.toml | .venv/bin/pip
 	"$(BIN)/python" -m pip install --quiet --editable ".[dev]"
-	@touch $@ .venv/core-installed
+	@touch $@ .venv/core-installed .venv/docs-installed
 
 demo: .venv/core-installed
 	"$(BIN)/bioacgp" demo --out demo-output
@@ -37,15 +39,23 @@ demo: .venv/core-installed
 bench: .venv/bench-installed
 	"$(BIN)/python" benchmarks/bench.py $(ARGS)
 
-# The site runs no code, so it needs only a renderer.
-.venv/bin/smalldocs: | .venv/bin/pip
-	"$(BIN)/python" -m pip install --quiet "smalldocs==0.5.*"
+.venv/docs-installed: pyproject.toml | .venv/bin/pip
+	"$(BIN)/python" -m pip install --quiet --editable ".[docs]"
+	@touch $@ .venv/core-installed
 
-docs: .venv/bin/smalldocs
-	"$(BIN)/python" tools/build_site.py $(RENDERER)
+docs: .venv/docs-installed
+	"$(BIN)/python" tools/build_site.py
+	@echo "The site is in _docs/. Its search needs a server: run 'make serve', and open http://127.0.0.1:8000"
+
+serve:
+	@test -d _docs || { echo "There is no site yet. Run 'make docs' first."; exit 1; }
+	$(PYTHON) -m http.server 8000 --bind 127.0.0.1 --directory _docs
 
 test: .venv/dev-installed
 	"$(BIN)/python" -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+quick: .venv/dev-installed
+	"$(BIN)/python" -m pytest --numprocesses 2 --dist loadgroup -m quick $(ARGS)
 
 lint: .venv/dev-installed exports
 	"$(BIN)/ruff" check $(SOURCES) bioacgp

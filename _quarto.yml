@@ -1,8 +1,9 @@
-# The site. `make docs` renders it from nbs/, with docs/ as one more of its folders. nbdev reads this through the
-# link nbs/_quarto.yml.
+# The site. `make docs` renders it from nbs/, with docs/ and the API reference as two more of its folders. It adds the
+# menus of the chapters and of the API. nbdev reads this file through the link nbs/_quarto.yml.
 project:
   type: website
   output-dir: _docs
+  resources: [katex]
 
 website:
   title: bioacgp
@@ -15,7 +16,8 @@ website:
       - { text: Guides, href: guides/shapes.ipynb }
       - { text: Course, href: course/teachers.ipynb }
       - { text: Manual, href: docs/installing.md }
-      - { text: Reference, href: package.ipynb }
+      - { text: Methods, menu: [] }
+      - { text: API, href: api/index.md }
   sidebar:
     - title: Guides
       contents:
@@ -28,9 +30,9 @@ website:
       collapse-level: 2
       contents:
         - course/teachers.ipynb
-        - { section: Lessons, contents: "course/lessons/*.ipynb" }
+        - { section: Lessons, contents: ["course/lessons/?-*.ipynb", "course/lessons/??-*.ipynb"] }
         - { section: Widgets, contents: "widgets/*.ipynb" }
-        - { section: Solutions, contents: "course/solutions/*.ipynb" }
+        - { section: Solutions, contents: ["course/solutions/?-*.ipynb", "course/solutions/??-*.ipynb"] }
     - title: Manual
       contents:
         - docs/installing.md
@@ -46,37 +48,11 @@ website:
         - docs/measurements.md
         - docs/woodpeckers.md
         - docs/contributing.md
-    - title: Reference
-      collapse-level: 1
-      contents:
-        - package.ipynb
-        - { section: Latent spectral shapes, contents: "shapes/*.ipynb" }
-        - { section: The default model of shapes, contents: "shapes/likelihood/*.ipynb" }
-        - { section: The samplers of shapes, contents: "shapes/mcmc/*.ipynb" }
-        - { section: Comparing shapes, contents: "shapes/compare/*.ipynb" }
-        - { section: Density, contents: "ascr/*.ipynb" }
-        - { section: Dialect maps, contents: "dcov/*.ipynb" }
-        - { section: Mixes of call types, contents: "esag/*.ipynb" }
-        - { section: Lead and lag, contents: "gplag/*.ipynb" }
-        - section: Shared maths
-          contents: [kernels.ipynb, warping.ipynb, nngp.ipynb, sampling.ipynb, nuts.ipynb, diagnostics.ipynb,
-                     scoring.ipynb, geo.ipynb]
-        - section: Shared machinery
-          contents: [results.ipynb, loading.ipynb, checkpoints.ipynb, packing.ipynb, parallel.ipynb, cluster.ipynb,
-                     devices.ipynb, compiling.ipynb, native.ipynb, lanes.ipynb, stacks.ipynb, kalman.ipynb,
-                     progress.ipynb, plotting.ipynb, limits.ipynb, errors.ipynb, extras.ipynb,
-                     arrays.ipynb, settings.ipynb, lazy.ipynb]
-        - { section: Input, contents: "io/*.ipynb" }
-        - { section: Reports, contents: "report/*.ipynb" }
-        - { section: Commands, contents: "cli/*.ipynb" }
-        - { section: Example data, contents: "datasets/*.ipynb" }
-        - section: The course's machinery
-          contents: [course/package.ipynb, course/marking.ipynb, course/checking.ipynb, course/handouts.ipynb,
-                     course/foundations.ipynb, course/methods.ipynb]
 
 format:
   html:
     theme: default
     css: site.css
     toc: true
-    html-math-method: katex
+    html-math-method: { method: katex, url: /katex/ }
+    include-in-header: { text: '<link rel="icon" href="data:,">' }

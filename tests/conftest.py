@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from pages import visitor
 
 # Most of the suite's time is JAX compiling. Its processes share the programs, away from the user's cache.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "compiled"))
@@ -43,6 +44,12 @@ def browser():
     offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=offline)
+
+
+@pytest.fixture(scope="module")
+def visit(browser):
+    """Opens a page in that browser, and says what is wrong with it."""
+    return visitor(browser)
 
 
 @pytest.fixture(scope="session")

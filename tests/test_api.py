@@ -5,9 +5,8 @@ A method's example goes on from its class's, so that one fit serves them all.
 
 import doctest
 import inspect
-import runpy
-from pathlib import Path
 
+import api
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from numpydoc.docscrape import NumpyDocString
 
 import bioacgp as bg
 
-ENTRIES = list(runpy.run_path(str(Path(__file__).parents[1] / "tools" / "api.py"))["entries"]())
+ENTRIES = list(api.entries())
 OUTER = [entry for entry in ENTRIES if entry.owner is None]
 
 

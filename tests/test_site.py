@@ -1,98 +1,62 @@
-"""The site and the five reports, in Chromium with no network.
+"""The site, built by Quarto, served from this machine, and opened in Chromium with no network.
 
-`BIOACGP_SCREENSHOTS` names a folder for pictures of them.
+`BIOACGP_SCREENSHOTS` names a folder for pictures of its pages. `BIOACGP_SITE` names a site that is already
+built, to test in place of a new one.
 """
 
 import json
 import os
-import runpy
-from html.parser import HTMLParser
+import shutil
+import subprocess
+import sys
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
+import api
 import pytest
+from pages import Links, broken_links, expected_of, mangled
 
-import bioacgp as bg
-
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.timeout(1500)]
 ROOT = Path(__file__).parents[1]
-PHONE = {"width": 375, "height": 700}
-FAULTS = """() => {
-  const all = query => [...document.querySelectorAll(query)], faults = [];
-  const prose = document.body.cloneNode(true);
-  prose.querySelectorAll("pre, code, script, style, .katex, .cell-output").forEach(node => node.remove());
-  const raw = prose.textContent.match(/.{0,30}(\\$[^ 0-9]|\\\\[a-z(\\[]).{0,30}/);
-  if (raw && !document.querySelector("#answer")) faults.push("unrendered maths: " + raw[0]);
-  faults.push(...all(".katex-error").map(node => "bad maths: " + node.title));
-  faults.push(...all("img").filter(image => !image.naturalWidth).map(image => "no picture: " + image.src));
-  if (document.documentElement.scrollWidth > innerWidth + 1) faults.push("too wide for a phone");
-  const paragraph = all("main p, #answer p")[0] || document.body;
-  if (parseFloat(getComputedStyle(paragraph).fontSize) < 14) faults.push("small text");
-  return {faults, maths: all(".katex").length, pictures: all("main img, figure img").length};
-}"""
-
-
-@pytest.fixture(scope="module")
-def visit(browser):
-    """Opens a file at a phone's width. Gives the page, its faults, and its counts of maths and pictures."""
-    page, heard = browser.new_page(viewport=PHONE), []
-    page.on("console", lambda message: message.type == "error" and heard.append(message.text))
-    page.on("pageerror", lambda error: heard.append(str(error)))
-    page.on(
-        "request", lambda request: request.url.startswith("http") and heard.append(f"fetches {request.url}")
-    )
-
-    def visit(path):
-        heard.clear()
-        page.goto(path.as_uri())
-        found = page.evaluate(FAULTS)
-        if folder := os.environ.get("BIOACGP_SCREENSHOTS"):
-            page.screenshot(path=Path(folder, f"{path.parent.name}-{path.stem}.png"), full_page=True)
-        return found | {"faults": found["faults"] + heard, "page": page}
-
-    return visit
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, browser):
+    if built := os.environ.get("BIOACGP_SITE"):
+        return Path(built).resolve()
+    if not (os.environ.get("QUARTO") or shutil.which("quarto")):
+        (pytest.fail if os.environ.get("BIOACGP_REQUIRE_BROWSER") == "1" else pytest.skip)("needs Quarto")
     folder = tmp_path_factory.mktemp("site") / "site"
-    runpy.run_path(str(ROOT / "tools" / "build_site.py"))["build"](
-        folder, os.environ.get("RENDERER", "smalldocs")
-    )
+    subprocess.run([sys.executable, ROOT / "tools" / "build_site.py", folder], check=True, timeout=1400)
     return folder
 
 
-class Links(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.targets, self.anchors = set(), {""}
-        self.feed(path.read_text("utf-8"))
+class Quiet(SimpleHTTPRequestHandler):
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
-    def handle_starttag(self, tag, attributes):
-        values = dict(attributes)
-        self.anchors.add(values.get("id"))
-        self.targets |= {values[name] for name in ("href", "src") if values.get(name)}
+    def log_message(self, *_):
+        pass
 
 
-def broken_links(folder):
-    pages, broken, exists = {path: Links(path) for path in folder.rglob("*.html")}, [], {}
-    for path, page in pages.items():
-        for link in map(urlsplit, page.targets):
-            if not link.scheme and not link.netloc:
-                target = Path(os.path.normpath(path.parent / unquote(link.path))) if link.path else path
-                there = exists.setdefault(target, target in pages or target.exists())
-                if not there or (target in pages and unquote(link.fragment) not in pages[target].anchors):
-                    broken.append(f"{path.relative_to(folder)}: {link.geturl()}")
-    return broken
+@pytest.fixture(scope="module")
+def address(site):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=site)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
 
 
-def test_no_link_is_broken_and_every_page_is_linked(site):
+def test_no_link_is_broken_and_every_page_is_in_a_menu(site):
     assert not (broken := broken_links(site)), "\n".join(broken[:30])
-    pages = set(site.rglob("*.html"))
-    hubs = [
-        site / f"{name}.html"
-        for name in ("index", "package", "guides/shapes", "course/teachers", "docs/installing")
-    ]
+    pages, hubs = (
+        set(site.rglob("*.html")),
+        [site / "index.html", site / "package.html", site / "api/index.html"],
+    )
+    hubs += [site / f"{name}.html" for name in ("guides/shapes", "course/teachers", "docs/installing")]
+    hubs += [site / name / "package.html" for name in ("shapes", "ascr", "dcov", "esag", "gplag")]
     linked = {
         Path(os.path.normpath(hub.parent / urlsplit(link).path))
         for hub in hubs
@@ -101,53 +65,67 @@ def test_no_link_is_broken_and_every_page_is_linked(site):
     assert not pages - linked - set(hubs)
 
 
-def test_every_page_has_its_maths_and_figures_and_fits_a_phone(site, visit):
+def test_every_page_has_the_parts_of_its_source_and_fits_a_phone(address, visit):
     faults, maths = {}, 0
     for source in [*(ROOT / "nbs").rglob("*.ipynb"), *(ROOT / "docs").glob("*.md")]:
         name = source.relative_to(ROOT / "nbs" if source.suffix == ".ipynb" else ROOT).with_suffix(".html")
         if ".ipynb_checkpoints" in name.parts:
             continue
-        cells = json.loads(source.read_bytes())["cells"] if source.suffix == ".ipynb" else []
-        pictures = sum(
-            "image/png" in out.get("data", {}) for cell in cells for out in cell.get("outputs", [])
-        )
-        found = visit(site / name)
+        found, expected = visit(f"{address}/{name.as_posix()}"), expected_of(source)
+        own = found["faults"] + mangled(found["page"], expected)
+        own += ["a figure is missing"] * (found["pictures"] < expected["pictures"])
+        faults |= {str(name): own} if own else {}
         maths += found["maths"]
-        if found["faults"] or found["pictures"] < pictures:
-            faults[str(name)] = found["faults"] or "a figure is missing"
     assert not faults, json.dumps(faults, indent=0)
     assert maths > 500
 
 
-@pytest.mark.parametrize("model", ["shapes", "ascr", "dcov", "esag", "gplag", "gplag-screen"])
-def test_a_report_is_whole_and_fits_a_phone(model, visit, tmp_path):
-    found = visit(
-        bg.report.write(bg.load(ROOT / "tests" / "saved" / f"{model}-1.nc"), tmp_path / f"{model}.html")
-    )
-    assert not found["faults"] and found["pictures"] >= 2 and not broken_links(tmp_path)
-    assert (
-        found["page"].locator("#answer p").count()
-        and found["page"].get_by_role("heading", name="Methods").count()
-    )
+def test_the_api_has_every_public_name_with_its_example(site, address, visit):
+    shown = set()
+    for path in (site / "api").glob("*.html"):
+        found = visit(f"{address}/api/{path.name}")
+        assert not found["faults"], path.name
+        script = "all => all.filter(own => own.textContent.includes('>>>')).map(own => own.parentNode.id)"
+        shown |= set(found["page"].locator("section > div:has(pre)").evaluate_all(script))
+    assert shown == {entry.name for entry in api.entries()}
 
 
-def test_a_click_on_a_dialect_map_plays_a_sound(visit, tmp_path):
-    page = visit(bg.report.write(bg.load(ROOT / "tests" / "saved" / "dcov-1.nc"), tmp_path / "map.html"))[
-        "page"
+@pytest.mark.parametrize("name", ["bg.shapes.fit", "bg.read_calls", "bg.gplag.screen"])
+def test_a_search_for_a_full_name_finds_it_first(name, address, visit):
+    page = visit(f"{address}/index.html")["page"]
+    page.locator("#quarto-search button").click()
+    page.locator("input.aa-Input").fill(name)
+    assert urlsplit(page.locator(".search-result-link").first.get_attribute("href")).fragment == name
+
+
+def test_a_page_that_has_lost_its_line_breaks_is_seen(visit, tmp_path):
+    cells = [
+        {"cell_type": "markdown", "source": "# A\n\n## B\n\nWords.\n\n| x | y |\n|---|---|\n| 1 | 2 |"},
+        {"cell_type": "code", "source": "a = 1\nb = 2", "outputs": []},
     ]
-    page.evaluate("() => { Audio.prototype.play = function () { window.played = this } }")
-    page.locator(".player").first.click(position={"x": 100, "y": 100})
-    page.wait_for_function("window.played && window.played.duration > 0.02")
+    (tmp_path / "a.ipynb").write_text(json.dumps({"cells": cells}))
+    code = '<div class="cell-code"><pre>a = 1{}b = 2</pre></div>'
+    whole = "<h1>A</h1><h2>B</h2><p>Words.</p><table><tr><th>x<tr><td>1</table>" + code.format("\n")
+    for body, count in [(whole, 0), ("<h1>A## BWords.| x | y ||---|---|| 1 | 2 |</h1>" + code.format(""), 3)]:
+        (tmp_path / "a.html").write_text(f"<main>{body}</main>")
+        assert len(mangled(visit(tmp_path / "a.html")["page"], expected_of(tmp_path / "a.ipynb"))) == count
 
 
 def test_each_kind_of_fault_is_seen(visit, tmp_path):
     (tmp_path / "a.html").write_text(
-        '<p style="width: 900px">$x^2$ <a href="b.html">b</a> <a href="#c">c</a><img src="d.png">'
+        '<main><p style="width: 900px">$x^2$ <a href="b.html">b</a> <a href="#c">c</a><img src="d.png">'
         '<script src="https://example.invalid/e.js"></script><script>f()</script>'
     )
     said = " ".join(visit(tmp_path / "a.html")["faults"])
     assert all(
         fault in said
-        for fault in ("unrendered maths", "no picture", "too wide", "fetches", "f is not defined")
+        for fault in (
+            "unrendered maths",
+            "no picture",
+            "no alt text",
+            "too wide",
+            "fetches",
+            "f is not defined",
+        )
     )
     assert len(broken_links(tmp_path)) == 3

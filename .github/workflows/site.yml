@@ -20,7 +20,10 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make docs RENDERER=smalldocs
+      - uses: quarto-dev/quarto-actions/setup@v2
+        with:
+          version: "1.9.38"
+      - run: make docs
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _docs
