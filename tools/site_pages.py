@@ -21,10 +21,15 @@ def titled(text: str) -> tuple[str, str]:
     return f"---\n{yaml.safe_dump(front, allow_unicode=True, width=1000)}---\n", text[head.end() :]
 
 
+def with_alt_text(text: str) -> str:
+    """Markdown whose pictures keep their descriptions as alt text. Pandoc would make captions of them."""
+    return re.sub(r"!\[([^]\n]+)\](\([^)]+\))", r'![]\2{fig-alt="\1"}', text)
+
+
 def write_manual_page(path: Path) -> None:
     """Give a copy of a page of the manual its front matter, and the links that it needs within the site."""
     text = path.read_text("utf-8").replace("](../nbs/", "](../").replace("](docs/", "](")
-    path.write_text("\n".join(titled(text.replace("](nbs/", "](../"))), "utf-8")
+    path.write_text("\n".join(titled(with_alt_text(text.replace("](nbs/", "](../")))), "utf-8")
 
 
 def as_markdown(data: dict) -> None:
@@ -41,9 +46,8 @@ def write_notebook_page(source: Path, page: Path) -> None:
     notebook = nbformat.reads(nb2str(processor.nb), 4)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = re.sub(
-                r"\]\(\.\./((?:\.\./)*docs/)", r"](\1", cell.source
-            )  # docs/ is within the site
+            text = re.sub(r"\]\(\.\./((?:\.\./)*docs/)", r"](\1", cell.source)  # docs/ is within the site
+            cell.source = with_alt_text(text)
         for output in cell.get("outputs", []):
             as_markdown(output.get("data", {}))
     front, opening = titled(notebook.cells[0].source)

@@ -1,0 +1,86 @@
+"""Our warm-up of NUTS beside BlackJAX's window adaptation, with the same kernels, starts and lengths.
+
+The cost is counted in gradients, warm-up included, so it does not depend on the machine.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+from unittest.mock import patch
+
+import click
+import jax
+import numpy as np
+import pandas as pd
+from blackjax.adaptation.window_adaptation import base, build_schedule
+
+import bioacgp as bg
+from bioacgp.sampling import nuts
+
+
+def window_adaptation(
+    chain: nuts.Chain, steps: int, acceptance: float = 0.8, windows: slice = slice(None)
+) -> None:
+    """`Chain.warm_up`, by BlackJAX's updates and schedule. It pauses where ours does, at 22% of the steps."""
+    init, update, final = base(True, acceptance)
+    update, pause = jax.jit(update), round(0.22 * steps)
+    if not windows.start:
+        chain.adaptation = init(chain.position, chain.step_size)
+    key = jax.random.key_data(chain.key)
+    for stage in np.asarray(build_schedule(steps))[windows.start and pause : windows.stop and pause]:
+        given = chain.target, chain.variances, chain.data, key, chain.position, chain.step_size
+        key, chain.position, _, drawn = nuts._move(*given)
+        state = chain.adaptation = update(chain.adaptation, stage, chain.position, drawn.acceptance_rate)
+        chain.step_size, chain.variances = float(state.step_size), np.asarray(state.inverse_mass_matrix)
+    chain.key = key
+    if not windows.stop:
+        chain.step_size = float(final(chain.adaptation)[0])
+
+
+def compositions(seed: int) -> Any:
+    """The paper's simulation, of 100 sites."""
+    table = bg.esag.simulate(seed=seed).table
+    roles = {"covariates": ["x1", "x2"], "coords": ["east", "north"], "uncertainty": ["z"]}
+    length = {"chains": 2, "draws": 400, "max_draws": 400}
+    return bg.esag.fit(table, ["part1", "part2", "part3"], **roles, **length, seed=seed, progress=False)
+
+
+def lags(seed: int) -> Any:
+    """A pair of 40 points each."""
+    table = bg.gplag.simulate(
+        40, lags=[0, 2.5], dissimilarity=0.3, kernel="LMat", b=0.6, noise=0.1, seed=seed
+    )
+    return bg.gplag.fit(table, kernel="LMat", method="bayes", nulls=0, chains=2, seed=seed, progress=False)
+
+
+def measure(case: Callable[[int], Any], seed: int, warm_up: Callable[..., None]) -> dict[str, float]:
+    """The gradients of one fit, and its diagnostics."""
+    gradients, move = [], nuts._move
+
+    def counted(*given: Any, **named: Any) -> tuple:
+        moved = move(*given, **named)
+        gradients.append(int(moved[3].n_steps))
+        return moved
+
+    with patch.object(nuts, "_move", counted), patch.object(nuts.Chain, "warm_up", warm_up):
+        summary = case(seed).summary()
+    found = {"gradients": sum(gradients), "least ESS": summary["ess"].min(), "R-hat": summary["r_hat"].max()}
+    return found | {"ESS per 1,000 gradients": 1000 * found["least ESS"] / found["gradients"]}
+
+
+@click.command(help=__doc__)
+@click.option("--seeds", default=3)
+def main(seeds: int) -> None:
+    """Print a row for each case, warm-up and seed."""
+    warnings.simplefilter("ignore", UserWarning)
+    for case in (lags, compositions):
+        rows = {
+            (case.__name__, name, seed): measure(case, seed, warm_up)
+            for name, warm_up in (("ours", nuts.Chain.warm_up), ("BlackJAX", window_adaptation))
+            for seed in range(seeds)
+        }
+        print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
