@@ -28,9 +28,19 @@ def pytest_configure(config):
         subprocess.run([sys.executable, "-c", code], check=True, timeout=600)
 
 
+# The quick tier: the structure of the package, the readers, the shared maths, saved fits, and each model's core.
+QUICK = """test_layers test_interface test_chapters test_saved test_api.py::test_the_docstring test_kernels
+    test_warping test_diagnostics test_scoring test_trees"""
+LONG = ["test_site", "test_notebooks", "test_shapes_end_to_end"]
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Start with the long tests, so that no core waits for another at the end."""
-    items.sort(key=lambda item: item.path.stem not in ("test_notebooks", "test_shapes_end_to_end"))
+    """Mark the quick tier. Start with the long tests, so that no core waits for another at the end."""
+    for item in items:
+        if f"{item.path.name}::{item.name}".startswith(tuple(QUICK.split())):
+            item.add_marker(pytest.mark.quick)
+    items.sort(key=lambda item: LONG.index(item.path.stem) if item.path.stem in LONG else len(LONG))
 
 
 @pytest.fixture(scope="module")
