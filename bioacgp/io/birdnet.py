@@ -169,14 +169,42 @@ def read_birdnet(
     weigh: bool = False,
     details: str | Path | pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Shares from BirdNET's result files, or a folder of them. `attrs` has the `parts` and any `notes`.
+    """Read BirdNET-Analyzer's results, and find each species' share of each recording's or site's detections.
 
-    by: a row for each "recording"; for each "folder" of recordings; or for each site that a regular
+    Parameters
+    ----------
+    source : path or iterable of paths
+        Result files, or folders of them, in BirdNET's Raven, CSV, R, Kaleidoscope or Audacity format.
+    by : str, default "recording"
+        Make a row for each "recording"; for each "folder" of recordings; or for each site that this regular
         expression's first capture finds in the recordings' names.
-    species: the common or scientific names to keep.
-    min_confidence: leave out weaker detections.
-    weigh: count each detection by its confidence.
-    details: a table with a column `file`, or `site`, whose other columns are added.
+    species : iterable of str, optional
+        The common or scientific names to keep. By default all are kept if there are at most ten. Otherwise
+        the nine commonest are, and the rest are added together as "other".
+    min_confidence : float, default 0
+        Leave out detections with a lower confidence, from 0 to 1.
+    weigh : bool, default False
+        Count each detection by its confidence, and not as 1.
+    details : path or DataFrame, optional
+        A table with a column `file`, or `site`, whose other columns are added as text, such as places and
+        covariates.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each recording or site that has a detection. The columns are `file` or `site`; the number of
+        `detections`; a share from 0 to 1 for each species, the commonest first, which add up to 1; and those
+        of `details`. `attrs["parts"]` lists the species' columns, and `attrs["notes"]` says what was left
+        out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> names = ["Great Tit", "Great Tit", "Eurasian Wren", "Great Tit"]
+    >>> heard = pd.DataFrame({"Start (s)": [0, 3, 3, 6], "Common name": names, "Confidence": 0.8})
+    >>> heard.to_csv("oak_1.BirdNET.results.csv", index=False)
+    >>> bg.read_birdnet("oak_1.BirdNET.results.csv", by="^([^_]+)_").to_dict("records")
+    [{'site': 'oak', 'detections': 4, 'Great Tit': 0.75, 'Eurasian Wren': 0.25}]
     """
     if not isinstance(min_confidence, int | float) or not 0 <= min_confidence <= 1:
         raise InputError(f"`min_confidence` must be from 0 to 1, not {min_confidence!r}.")

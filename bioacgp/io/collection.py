@@ -93,15 +93,49 @@ def _names(groups: Any, calls: int, what: str = "group") -> list[str]:
 # %% ../../nbs/io/collection.ipynb #49c7f239
 @dataclass(frozen=True, eq=False, repr=False)
 class Calls:
-    """Calls on one grid. Row `i` of `table` describes `spectrograms[i]`."""
+    """The spectrograms of some calls on one grid, with a table that describes each call.
 
-    table: pd.DataFrame  # file, start and end (seconds in that file), group, and any individual or recording
-    spectrograms: list[xr.DataArray]  # each (time, frequency), in dB
-    step: float  # seconds between frames, except in a call too short for the grid
-    frequencies: NDArray[np.float64]  # band centres, in Hz
-    notes: list[str] = field(default_factory=list)  # what was chosen, trimmed or left out
-    grid: Grid | None = None  # how the spectrograms were made, if they were made here
-    conditions: xr.Dataset | None = None  # each call's sample rate, passband, noise and background
+    Make one with `read_calls` or `Calls.from_arrays`. `len(calls)` is the number of calls.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Row `i` describes `spectrograms[i]`. The columns are `file`, `start` and `end` (seconds in that file)
+        and `group`; `channel`, for calls that were read from audio; `individual` or `recording`, if animals
+        were named; and `expansion_undone`, if any recording was time-expanded.
+    spectrograms : list of xarray.DataArray
+        Each call's levels in dB, over `time` (seconds from its first frame) and `frequency` (Hz).
+    step : float
+        The time between frames, in seconds. A call that is too short for the grid has a shorter one.
+    frequencies : ndarray of shape (band,)
+        The bands' centres, in Hz.
+    notes : list of str
+        What was chosen, trimmed or left out in reading.
+    grid : Grid or None
+        The `bands`, `step` (seconds), `window` (seconds) and `dynamic_range` (dB) with which the spectrograms
+        were made. It is None for calls that were given as arrays.
+    conditions : xarray.Dataset or None
+        For each call: `rate`, `low_cut` and `high_cut` (Hz), `expansion` and `snr` (dB); and for each band
+        too, `noise` and `background` (dB). It is None for calls that were given as arrays.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> arrays = [rng.normal(-40, 5, (frames, 26)) for frames in (10, 14, 30, 20)]
+    >>> calls = bg.Calls.from_arrays(arrays, groups=["wren", "wren", "wren", "owl"])
+    >>> calls
+    <Calls: 4 calls in 2 groups (owl, wren); step 0.01 s; 26 bands, 63 to 19794 Hz>
+    >>> dict(calls.spectrograms[1].sizes)
+    {'time': 14, 'frequency': 26}
+    """
+
+    table: pd.DataFrame
+    spectrograms: list[xr.DataArray]
+    step: float
+    frequencies: NDArray[np.float64]
+    notes: list[str] = field(default_factory=list)
+    grid: Grid | None = None
+    conditions: xr.Dataset | None = None
 
     def __post_init__(self) -> None:
         """Forget the grid and conditions of calls that `dataclasses.replace` has made into others."""
@@ -122,11 +156,36 @@ class Calls:
         *,
         individuals: Iterable[object] | None = None,
     ) -> "Calls":
-        """Calls from (time, frequency) arrays in dB, with NaN for missing cells.
+        """Make calls from spectrograms that were computed elsewhere.
 
-        `groups` has a name for each call; by default there is one group. `step` is in seconds.
-        `frequencies` are the band centres in Hz, and may be left out for the usual 26 bands.
-        `individuals` names the animal that made each call; by default the calls are independent.
+        Parameters
+        ----------
+        arrays : iterable of array_like of shape (time, frequency)
+            Each call's levels in dB, with NaN for a missing cell. A call needs at least 4 frames, and all
+            need the same bands.
+        groups : iterable, optional
+            The name of each call's group. By default there is one group, "all".
+        step : float, default 0.01
+            The time between frames, in seconds.
+        frequencies : array_like of shape (frequency,), optional
+            The bands' centres in Hz, rising. By default they are the 26 third-octave bands from 63 Hz.
+        individuals : iterable, optional
+            The animal that made each call. By default the calls are independent.
+
+        Returns
+        -------
+        Calls
+            A copy of the arrays, with no `grid` and no `conditions`.
+
+        Raises
+        ------
+        InputError
+            With every fault of the arrays and of the other arguments.
+
+        Examples
+        --------
+        >>> bg.Calls.from_arrays([np.zeros((8, 3))], step=0.002, frequencies=[2000, 3000, 4000])
+        <Calls: 1 call in 1 group (all); step 0.002 s; 3 bands, 2000 to 4000 Hz>
         """
         levels = [_floats(array) for array in arrays] if isinstance(arrays, Iterable) else []
         if not levels:
@@ -163,12 +222,26 @@ class Calls:
 
     @property
     def groups(self) -> list[str]:
-        """The names of the groups, sorted."""
+        """The names of the groups, as a sorted list.
+
+        Examples
+        --------
+        >>> calls.groups
+        ['owl', 'wren']
+        """
         return sorted(set(self.table["group"]))
 
     @property
     def individuals(self) -> NDArray[np.object_]:
-        """Who made each call: its cell in the column `individual` or `recording`, or else its file."""
+        """Who made each call, as an array of strings.
+
+        It is the call's cell in the column `individual` or `recording` of `table`, or else its file.
+
+        Examples
+        --------
+        >>> calls.individuals.tolist()
+        ['array 0', 'array 1', 'array 2', 'array 3']
+        """
         files = self.table["file"]
         named = self.table.get("individual", self.table.get("recording", files))
         return named.where(named.notna() & (named != ""), files).astype(str).to_numpy(dtype=object)
@@ -184,7 +257,23 @@ class Calls:
         )
 
     def select(self, which: ArrayLike | Sequence[int] | slice) -> "Calls":
-        """The calls at these positions, or those where a Boolean mask is true, on the same grid."""
+        """Keep some of the calls, on the same grid.
+
+        Parameters
+        ----------
+        which : array_like or slice
+            The positions of the calls to keep, from 0, or a Boolean mask with one value a call.
+
+        Returns
+        -------
+        Calls
+            A new collection, in the order of `which`, whose rows are numbered from 0 again.
+
+        Examples
+        --------
+        >>> len(calls.select(calls.table["group"] == "wren"))
+        3
+        """
         try:
             index = which if isinstance(which, slice) else np.atleast_1d(which)
             rows = np.arange(len(self))[index] if np.size(np.asarray(index)) else np.arange(0)
@@ -202,7 +291,24 @@ class Calls:
         )
 
     def regroup(self, names: Iterable[object] | Mapping[str, object]) -> "Calls":
-        """The same calls in other groups: a name for each call, or a mapping from old names to new."""
+        """Put the same calls in other groups.
+
+        Parameters
+        ----------
+        names : iterable or mapping
+            A group's name for each call; or a mapping from old names to new, in which a group that is not
+            named keeps its name.
+
+        Returns
+        -------
+        Calls
+            A new collection, with another column `group` in its table.
+
+        Examples
+        --------
+        >>> calls.regroup({"owl": "tawny owl"}).groups
+        ['tawny owl', 'wren']
+        """
         if isinstance(names, Mapping):
             if unknown := [name for name in names if name not in self.groups]:
                 raise InputError(
@@ -212,7 +318,19 @@ class Calls:
         return replace(self, table=self.table.assign(group=_names(names, len(self))), notes=[*self.notes])
 
     def describe(self) -> pd.DataFrame:
-        """For each group, the number of calls, and their durations in seconds and in frames."""
+        """Count each group's calls, and summarise their lengths.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each group, with the number of `calls`; `min_duration`, `median_duration` and
+            `max_duration`, in seconds; and `min_frames`, `median_frames` and `max_frames`.
+
+        Examples
+        --------
+        >>> calls.describe()["median_frames"].to_dict()
+        {'owl': 20.0, 'wren': 14.0}
+        """
         sizes = self.table.assign(
             duration=self.table["end"] - self.table["start"],
             frames=[len(array) for array in self.spectrograms],
