@@ -35,9 +35,9 @@ def widgets() -> None:
     warnings.simplefilter("ignore")
     for name in sorted(set(dir(bg.widgets)) - {"Explorer"}):
         control, times = list(getattr(bg.widgets, name)().controls.values())[-1], []
-        for share in (0.3, 0.45, 0.6, 0.75, 0.9):
+        for fraction in (0.3, 0.45, 0.6, 0.75, 0.9):
             began = time.perf_counter()
-            control.value = control.min + share * (control.max - control.min)
+            control.value = control.min + fraction * (control.max - control.min)
             times.append(time.perf_counter() - began)
         print(f"{name}: a median of {statistics.median(times):.2f} s, and at most {max(times):.2f} s")
 

@@ -36,13 +36,32 @@ def exercises_in(kind):
 
 
 def test_each_exercise_is_set_once_unanswered_and_solved_once():
-    assert len(originals("lessons")) >= 8
+    assert [int(path.name.split("-")[0]) for path in originals("lessons")] == list(range(1, 11))
     for kind in ("lessons", "solutions"):
         assert [name for name, _ in exercises_in(kind)] == list(bg.course.EXERCISES)
     for _, code in exercises_in("lessons"):
         exec(re.sub("(?m)^check", "verdict = check", code), scope := {"check": bg.course.check})
         assert not scope["verdict"] and scope["verdict"].message == "Not answered yet."
     assert all("assert check" in code for _, code in exercises_in("solutions"))
+
+
+def links_of(path):
+    cells = json.loads(path.read_bytes())["cells"]
+    prose = "".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+    return {(path.parent / link).resolve() for link in re.findall(r"\]\(([^)#]+)", prose)}
+
+
+def test_each_lesson_and_its_solution_link_to_each_other_on_the_site_and_in_a_students_folder(tmp_path):
+    copies = list(bg.course.write(tmp_path, solutions=True))
+    for paths in (originals("lessons") + originals("solutions"), copies):
+        for lesson, solution in zip(paths[:10], paths[10:], strict=True):
+            assert solution.resolve() in links_of(lesson) and lesson.resolve() in links_of(solution)
+            assert all(target.exists() for target in links_of(lesson) | links_of(solution))
+
+
+def test_a_students_copy_has_no_scaffolding(tmp_path):
+    for path in bg.course.write(tmp_path):
+        assert not re.search(r"settings|assert|# ?\|", "\n".join(code_of(path))), path.name
 
 
 @pytest.mark.parametrize("name", bg.course.EXERCISES)
@@ -82,14 +101,16 @@ def test_a_wheel_has_every_module_and_hands_out_the_course(tmp_path):
             [sys.executable, "-c", program, *arguments], cwd=tmp_path, env=own, capture_output=True, text=True
         )
 
-    assert "Wrote 9" in run("course", "mine").stdout and not (tmp_path / "mine" / "solutions").exists()
+    assert "Wrote 10" in run("course", "mine").stdout and not (tmp_path / "mine" / "solutions").exists()
     for original in originals("lessons"):
         copy = tmp_path / "mine" / original.name
-        assert code_of(copy) == code_of(original) and "image/png" not in copy.read_text()
+        shown = [code for code in code_of(original) if not code.startswith("# | hide")]
+        assert code_of(copy) == [re.sub(r"\A# \| fig-alt: .*\n", "", code) for code in shown]
+        assert "image/png" not in copy.read_text()
     copy.write_text("my answers")
     again = run("course", "mine", "--solutions", hidden="sys.modules['jupyterlab'] = None; ").stdout
     assert (
-        copy.read_text() == "my answers" and "Wrote 9" in again and 'pip install "bioacgp[course]"' in again
+        copy.read_text() == "my answers" and "Wrote 10" in again and 'pip install "bioacgp[course]"' in again
     )
     lacking = run("classify", "mine", "mine", "--out", "out", hidden="sys.modules['optax'] = None; ")
     assert (

@@ -1,7 +1,9 @@
-"""Every notebook runs from top to bottom, in a process of its own."""
+"""Every notebook runs from top to bottom, in a process of its own, and the guides show full runs."""
 
+import json
 import multiprocessing
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -51,6 +53,41 @@ def test_notebook_runs(path, tmp_path, request):
         request.getfixturevalue("data")
     status, output = run(path, tmp_path / "output")
     assert status == 0, output
+
+
+# What each guide's stored paragraph says of a run at full length. The tests' own runs are shortened.
+FULL_LENGTH = {
+    "shapes": r"The fit converged\..*250 draws a chain from 4 chains.*R-hat was (\S+) and .*? size was (\d+)",
+    "compositions": r"We ran 4 chains .* after 300 of warm-up.*R-hat was at most (\S+), .*? at least (\d+)",
+    "density": r"percentiles of 200 parametric bootstrap replicates",
+    "dialects": r"tested by 999 permutations",
+    "leadlag": r"compared with 199 or more simulated",
+}
+GUIDES = [path for path in NOTEBOOKS if path.parent.name == "guides"]
+
+
+def code_cells(path):
+    return [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
+
+
+@pytest.mark.parametrize("path", GUIDES, ids=lambda path: path.stem)
+def test_a_guide_stores_a_converged_run_of_full_length(path):
+    outputs = [output for cell in code_cells(path) for output in cell["outputs"]]
+    text = "".join(
+        "".join(output.get("text") or output["data"].get("text/markdown", "")) for output in outputs
+    )
+    assert "ConvergenceWarning" not in text and (found := re.search(FULL_LENGTH[path.stem], text, re.DOTALL))
+    if found.groups():
+        assert float(found[1]) <= 1.05 and int(found[2]) >= 100
+
+
+@pytest.mark.parametrize("path", GUIDES, ids=lambda path: path.stem)
+def test_a_guide_hides_its_scaffolding_and_its_checks(path):
+    sources = ["".join(cell["source"]) for cell in code_cells(path)]
+    hidden = [source for source in sources if source.startswith("# | hide")]
+    assert any("assert" in source for source in hidden)
+    for source in set(sources) - set(hidden):
+        assert not re.search(r"settings|notebook\(|assert|shortened|tempfile|scratch", source), source
 
 
 def test_a_failing_cell_is_noticed(tmp_path):
