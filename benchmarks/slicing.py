@@ -24,7 +24,7 @@ def fit_of(at: Position, data: Data) -> tuple[Any, Any]:
     """The log likelihood with the priors of all but the fields; and the coefficients."""
     totals = at.totals + data.q.T @ at.xi[data.site] / len(data.y)
     h, B, normal = model.coefficients(
-        at._replace(totals=totals, mixing=jnp.eye(len(at.u))), at.xi, data, False
+        at._replace(totals=totals, loadings=jnp.eye(len(at.u))), at.xi, data, False
     )
     squares = (jnp.sum(normal**2) + jnp.sum(at.alpha**2)) / data.priors[0] ** 2
     squares += jnp.sum(at.scatter**2) / data.priors[2] ** 2
@@ -33,22 +33,22 @@ def fit_of(at: Position, data: Data) -> tuple[Any, Any]:
 
 def whitened(at: Position, data: Data) -> tuple[Any, Any]:
     """The fields' standardised innovations, and the logs of their scales."""
-    log_s = model.scales(at.mixing, at.u, data)[0]
-    w = at.xi @ jnp.linalg.inv(at.mixing).T
-    return fields.innovations(w, jnp.tanh(at.u), data.lattice) * jnp.exp(-log_s), log_s
+    log_s = model.scales(at.loadings, at.u, data)[0]
+    w = at.xi @ jnp.linalg.inv(at.loadings).T
+    return fields.innovations(w, jnp.tanh(at.u), data.vecchia) * jnp.exp(-log_s), log_s
 
 
 def prior_of(at: Position, data: Data) -> Any:
     """The log prior of C, the ranges and the effects."""
     noise, log_s = whitened(at, data)
-    own = model.field_prior(at.mixing, at.u, data).sum() - jnp.sum(noise**2 / 2 + log_s)
-    return own - len(noise) * jnp.linalg.slogdet(at.mixing)[1]
+    own = model.field_prior(at.loadings, at.u, data).sum() - jnp.sum(noise**2 / 2 + log_s)
+    return own - len(noise) * jnp.linalg.slogdet(at.loadings)[1]
 
 
 def centred(flat: Any, data: Data) -> Any:
     """One of our sampler's positions, as one of this sampler's."""
     at = model.unpack(jnp.asarray(flat), data)
-    eta = model.latent(at, data)[0] @ at.mixing.T
+    eta = model.latent(at, data)[0] @ at.loadings.T
     at = at._replace(xi=eta, totals=at.totals - data.q.T @ eta[data.site] / len(data.y))
     return jnp.concatenate([piece.ravel() for piece in at])
 
@@ -83,15 +83,17 @@ def iterate(key: Any, flat: Any, sizes: tuple, masks: tuple, data: Data, gain: f
     noise, log_s = whitened(at, data)
 
     def fields_of(noise: Any) -> Any:
-        return fields.accumulate(noise.reshape(log_s.shape) * jnp.exp(log_s), jnp.tanh(at.u), data.lattice)
+        return fields.from_innovations(
+            noise.reshape(log_s.shape) * jnp.exp(log_s), jnp.tanh(at.u), data.vecchia
+        )
 
     def likelihood(noise: Any) -> Any:
-        return fit_of(at._replace(xi=fields_of(noise) @ at.mixing.T), data)[0]
+        return fit_of(at._replace(xi=fields_of(noise) @ at.loadings.T), data)[0]
 
     slicer = blackjax.elliptical_slice(likelihood, mean=jnp.zeros(noise.size), cov=jnp.ones(noise.size))
     w = fields_of(slicer.step(keys[4], slicer.init(noise.ravel()))[0].position)
-    at, order = at._replace(xi=w @ at.mixing.T), jnp.argsort(at.u)
-    kept = {"B": fit_of(at, data)[1].T, "alpha": at.alpha, "scatter": at.scatter, "C": at.mixing[:, order]}
+    at, order = at._replace(xi=w @ at.loadings.T), jnp.argsort(at.u)
+    kept = {"B": fit_of(at, data)[1].T, "alpha": at.alpha, "scatter": at.scatter, "C": at.loadings[:, order]}
     kept |= {"range": fields.ranges_at(jnp.tanh(at.u), data.bounds)[order], "w": w[:, order]}
     return jnp.concatenate([piece.ravel() for piece in at]), tuple(tuned), kept
 

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 import bioacgp as bg
 from bioacgp.esag import model
-from bioacgp.esag.mcmc import gather, start, target_of
+from bioacgp.esag.mcmc import restart_stuck, start, target_of
 from bioacgp.esag.reading import read_shares
 from bioacgp.sampling import nuts
 
@@ -106,12 +106,12 @@ def test_any_site_can_be_held_out(neighbours):
     table, design, _ = read_shares(made.table, made.parts, coords=["east", "north"])
     for row in range(12):
         data, _ = model.assemble(table, design, bg.esag.Priors(), neighbours, np.arange(12) != row)
-        assert np.isfinite(data.lattice.logs).all()
+        assert np.isfinite(data.vecchia.logs).all()
 
 
 def test_only_a_hopeless_chain_is_moved():
     chains = [nuts.Chain(None, None, place, None, None) for place in "abcd"]
-    assert list(gather(chains, np.array([-20, 40, -3000, np.nan]), 91)) == [False, False, True, True]
+    assert list(restart_stuck(chains, np.array([-20, 40, -3000, np.nan]), 91)) == [False, False, True, True]
     assert [chain.position for chain in chains] == list("abbb")
 
 
