@@ -144,12 +144,12 @@ def surface(fit: CompositionFit, grid: Table | None = None, draws: int = 100) ->
 
     Examples
     --------
-    These chains are cut far too short to converge. Leave out `short` for a real fit.
+    These chains are cut far too short to converge. Leave out `short` and `draws` for a real map.
 
     >>> made = bg.esag.simulate(sites=20)
     >>> short = dict(chains=2, warmup=20, draws=8, max_draws=8, progress=False)
     >>> fit = bg.esag.fit(made.table, made.parts, covariates=["x1"], coords=["east", "north"], **short)
-    >>> list(bg.esag.surface(fit))[:6]
+    >>> list(bg.esag.surface(fit, draws=2))[:6]
     ['x1', 'east', 'north', 'part1', 'part2', 'part3']
     """
     design = fit.design
@@ -203,7 +203,7 @@ def plot_map(
 
     Examples
     --------
-    >>> bg.esag.plots.plot_map(fit, "part2").get_title()
+    >>> bg.esag.plots.plot_map(fit, "part2", bg.esag.surface(fit, draws=2)).get_title()
     'part2'
     """
     _index_of(fit, part)
