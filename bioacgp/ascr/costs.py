@@ -47,7 +47,7 @@ def cost(survey: Survey, **options: Any) -> Cost:
     >>> chorus = dict(call_density=50, b0=160, b1=2.5, sigma_signal=7, sigma_time=0.001, threshold=130)
     >>> mics = [(0, 0), (8, 0), (8, 8), (0, 8)]
     >>> survey = bg.ascr.simulate(mics, duration=20, call_rates=[15, 17, 19], **chorus).survey
-    >>> bg.ascr.cost(survey, bootstrap=1000).seconds > bg.ascr.cost(survey).seconds
+    >>> bool(bg.ascr.cost(survey, bootstrap=1000).seconds > bg.ascr.cost(survey).seconds)
     True
     """
     check_options(survey, asked := with_defaults(fit, options))
