@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bioacgp as bg
-from bioacgp.dcov.registration import at, velocity
+from bioacgp.dcov.registration import at, srvf
 
 PAPER_SIZE = {"sites": 110, "speakers": 1200, "tokens": 4816, "boundary": 53.0}
 
@@ -96,7 +96,7 @@ def alignment() -> None:
         print(
             f"{name}: warps differ from fdasrsf's by a median of {np.median(gaps):.2%} of the word and a "
             f"mean of {gaps.mean():.2%}; the curves' variance is {aligned.var(axis=0).mean():.1f} dB², "
-            f"and their velocities' {velocity(aligned).var(axis=0).mean():.1f}"
+            f"and their velocities' {srvf(aligned).var(axis=0).mean():.1f}"
         )
 
 

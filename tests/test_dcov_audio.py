@@ -10,7 +10,7 @@ from corpora import QUICK, entry, formants
 import bioacgp as bg
 from bioacgp.cli import main
 from bioacgp.datasets.accents import NORTH, SOUTH
-from bioacgp.dcov.registration import at, velocity
+from bioacgp.dcov.registration import at, srvf
 
 pytestmark = [pytest.mark.xdist_group("dialects"), pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")]
 NEWCASTLE, READING = (-1.7, 55.0), (-1.0, 51.45)
@@ -63,7 +63,7 @@ def test_the_alignment_agrees_with_fdasrsf(ones):
     theirs.srsf_align(parallel=False, verbose=False)
     warps = {"ours": ones.warps, "theirs": theirs.gam.T, "none": np.tile(t, (len(ones), 1))}
     aligned = {name: np.array(list(map(at, ones.loudness, warp))) for name, warp in warps.items()}
-    left = {name: velocity(curves).var(axis=0).sum() for name, curves in aligned.items()}
+    left = {name: srvf(curves).var(axis=0).sum() for name, curves in aligned.items()}
     assert np.median(np.abs(ones.warps - theirs.gam.T)) < t[1]
     assert left["ours"] < 1.05 * left["theirs"] < 0.7 * left["none"]
 

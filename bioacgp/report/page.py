@@ -102,16 +102,44 @@ NUTS = (
 
 
 class Page(NamedTuple):
-    """Everything in a report."""
+    """The contents of a report, for `render`. All its text is plain, and none is read as HTML.
+
+    Attributes
+    ----------
+    title : str
+        The page's heading.
+    answer : sequence of str
+        The result in plain words, a paragraph in each item.
+    sections : sequence of Section, optional
+        The evidence: headings over paragraphs, pictures and tables. `bioacgp.report.page` has `Section`,
+        `picture` and `table`.
+    warning : str, optional
+        Why the answer cannot be trusted. It is shown above the answer.
+    notes : sequence of str, optional
+        What was chosen or left out. Those that begin with "Caution:" are shown under the answer, and the rest
+        after the sections.
+    methods : str, optional
+        A paragraph for a paper's methods.
+    references : sequence of str, optional
+        The works that `methods` cites. They are shown only with it.
+    record : sequence of (str, object), optional
+        The names and values of what is needed to repeat the fit, for the page's foot.
+
+    Examples
+    --------
+    >>> page = bg.report.Page("Dawn chorus", ["Robins sang first."], notes=["Two days were left out."])
+    >>> page.title
+    'Dawn chorus'
+    """
 
     title: str
-    answer: Sequence[str]  # paragraphs in plain words
+    answer: Sequence[str]
     sections: Sequence[Section] = ()
-    warning: str | None = None  # why the answer cannot be trusted
+    warning: str | None = None
     notes: Sequence[str] = ()
     methods: str = ""
     references: Sequence[str] = ()
-    record: Sequence[tuple[str, object]] = ()  # what is needed to repeat the fit
+    record: Sequence[tuple[str, object]] = ()
 
 # %% ../../nbs/report/page.ipynb #a8582e45
 def record_of(fit: Any) -> list[tuple[str, object]]:
@@ -232,7 +260,24 @@ _TEMPLATE = """\
 
 # %% ../../nbs/report/page.ipynb #6752d057
 def render(page: Page) -> str:
-    """The page as one HTML document, with all its text escaped."""
+    """Render a page as one HTML document that needs no other file and no network.
+
+    Parameters
+    ----------
+    page : Page
+        The report's contents.
+
+    Returns
+    -------
+    str
+        The HTML, with all the page's text escaped.
+
+    Examples
+    --------
+    >>> html = bg.report.render(bg.report.Page("Robins & wrens", ["Robins sang first."]))
+    >>> "<h1>Robins &amp; wrens</h1>" in html
+    True
+    """
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     cautions = [note for note in page.notes if note.startswith(CAUTION)]
     notes = [note for note in page.notes if note not in cautions]
