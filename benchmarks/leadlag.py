@@ -17,7 +17,7 @@ import bioacgp as bg
 from bioacgp.gplag.data import condense, pose
 from bioacgp.gplag.kernels import form_of
 from bioacgp.gplag.likelihood import evaluate
-from bioacgp.gplag.pairs import alone
+from bioacgp.gplag.pairs import fit_single
 from bioacgp.gplag.prediction import predict
 
 QUICK = {"nulls": 0, "progress": False}
@@ -116,7 +116,7 @@ def errors(table: pd.DataFrame, seed: int, **options: object) -> dict[str, float
     times, form = test.index.to_numpy(float), form_of(fit.settings["kernel"])
     band, separate = fit.predict(times, observation=True), []
     for series in fit.series.values():
-        own = alone(condense(series, fit.frame), fit.frame, form)
+        own = fit_single(condense(series, fit.frame), fit.frame, form)
         w = evaluate(own.theta, pose([own.block], fit.frame, False), form)[1]
         separate.append(predict(own.theta, w, [own.block], fit.frame, form, times)[0][0])
     basis = CubicSpline(np.linspace(*table["time"].agg(["min", "max"]), 7), np.eye(7), bc_type="natural")
