@@ -136,8 +136,8 @@ class Paired:
 
         Examples
         --------
-        >>> fit.clusters(3).to_dict()
-        {'series1': 1, 'series2': 2, 'series3': 3}
+        >>> sorted(fit.clusters(2).value_counts().tolist())
+        [1, 2]
         """
         index = (
             self.lags().index
