@@ -144,10 +144,10 @@ def plot_posterior(fit: LagFit, series: str | None = None, ax: Axes | None = Non
 
     Examples
     --------
-    These chains are far too short to converge.
+    This one chain, on 12 times, is far too short to converge.
 
-    >>> short = {"chains": 2, "warmup": 20, "draws": 8, "nulls": 0, "progress": False}
-    >>> sampled = bg.gplag.fit(table, series=["series1", "series2"], method="bayes", **short)
+    >>> short = {"chains": 1, "warmup": 20, "draws": 8, "nulls": 0, "progress": False}
+    >>> sampled = bg.gplag.fit(table.head(12), series=["series1", "series2"], method="bayes", **short)
     >>> bg.gplag.plots.plot_posterior(sampled).get_ylabel()
     'Posterior density'
     """

@@ -159,10 +159,10 @@ class LagFit(Outcome):
     >>> fit.pairs["lag"].round().tolist()
     [2.0, 5.0, 3.0]
 
-    Only a Bayesian fit has draws. These chains are far too short to converge.
+    Only a Bayesian fit has draws. This one chain, on 12 times, is far too short to converge.
 
-    >>> short = {"chains": 2, "warmup": 20, "draws": 8, "nulls": 0, "progress": False}
-    >>> sampled = bg.gplag.fit(table, series=["series1", "series2"], method="bayes", **short)
+    >>> short = {"chains": 1, "warmup": 20, "draws": 8, "nulls": 0, "progress": False}
+    >>> sampled = bg.gplag.fit(table.head(12), series=["series1", "series2"], method="bayes", **short)
     """
 
     series: dict[str, Series]
@@ -367,7 +367,7 @@ class LagFit(Outcome):
         Examples
         --------
         >>> sampled.to_arviz().posterior["lag"].sizes["chain"]
-        2
+        1
         """
         return results.inference_data({"posterior": self.posterior, "sample_stats": self.sample_stats})
 
