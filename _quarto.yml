@@ -30,9 +30,31 @@ website:
       collapse-level: 2
       contents:
         - course/teachers.ipynb
-        - { section: Lessons, contents: ["course/lessons/?-*.ipynb", "course/lessons/??-*.ipynb"] }
+        - section: Lessons
+          contents:
+            - course/lessons/1-sound.ipynb
+            - course/lessons/2-gaussian-processes.ipynb
+            - course/lessons/3-warping.ipynb
+            - course/lessons/4-large-data-and-mcmc.ipynb
+            - course/lessons/5-shapes.ipynb
+            - course/lessons/10-confounding-and-pseudoreplication.ipynb
+            - course/lessons/6-density.ipynb
+            - course/lessons/7-dialects.ipynb
+            - course/lessons/8-compositions.ipynb
+            - course/lessons/9-lead-and-lag.ipynb
         - { section: Widgets, contents: "widgets/*.ipynb" }
-        - { section: Solutions, contents: ["course/solutions/?-*.ipynb", "course/solutions/??-*.ipynb"] }
+        - section: Solutions
+          contents:
+            - course/solutions/1-sound.ipynb
+            - course/solutions/2-gaussian-processes.ipynb
+            - course/solutions/3-warping.ipynb
+            - course/solutions/4-large-data-and-mcmc.ipynb
+            - course/solutions/5-shapes.ipynb
+            - course/solutions/10-confounding-and-pseudoreplication.ipynb
+            - course/solutions/6-density.ipynb
+            - course/solutions/7-dialects.ipynb
+            - course/solutions/8-compositions.ipynb
+            - course/solutions/9-lead-and-lag.ipynb
     - title: Manual
       contents:
         - docs/installing.md

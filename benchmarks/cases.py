@@ -109,7 +109,7 @@ def woodpeckers(iterations: int = 0, **options: Any) -> Figures:
     if not iterations:
         fit, figures = timed(lambda: fitted(progress=False, **options))
         return figures | mixing(fit.summary()) | {"converged": fit.converged}
-    table, design, _ = reading.read_shares(spring(), PARTS, *ROLES, ["avg_rating"])
+    table, design, _ = reading.read_shares(spring(), PARTS, *ROLES, categorical=["avg_rating"])
     design = fitting.prepare(table, design, "default", 0, True, 4, 500, 300, None, 400, None)[0]
     data, _ = model.assemble(table, design, bg.esag.Priors(), None, np.ones(len(table), bool))
     summary, figures = timed(lambda: slicing.summary(data, design, iterations))

@@ -27,7 +27,7 @@ def sounds(job, table, folder, **skips):
         tokens = bg.dcov.read_tokens(table, folder, align=False, quietest=0, noisiest=0, **skips)
         return list(tokens.values), " ".join(tokens.notes)
     found, images = Findings(), []
-    for clip in find_clips(table, folder, None, None, None, found):
+    for clip in find_clips(table, folder, None, None, None, found=found):
         try:
             images.append(next(images_of(clip, View(0.25, 3000), labelled=True)))
         except bg.InputError as error:

@@ -151,7 +151,7 @@ class Classifier:
         found.settle()
         if not self.settings.get("true_speed"):  # it learnt from files as they play, whatever their metadata
             time_expansion = time_expansion or 1
-        clips = find_clips(source, audio, None, "^(.)", None, found, time_expansion)
+        clips = find_clips(source, audio, None, "^(.)", None, found=found, expansion=time_expansion)
         found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
         if details is not None and clips:
             join(pd.DataFrame({"file": [str(clip.recording.path) for clip in clips]}), details)
@@ -388,7 +388,7 @@ def train(
     asked.check(found)
     check_numbers(found, time_expansion=time_expansion)
     found.settle()
-    every = find_clips(source, audio, group, group_pattern, only, found, time_expansion)
+    every = find_clips(source, audio, group, group_pattern, only, found=found, expansion=time_expansion)
     found.settle(skip_missing=skip_missing, skip_bad=skip_bad)
     if not every:
         raise InputError(["There are no calls to learn from.", *found.unusable])

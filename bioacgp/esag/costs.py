@@ -43,7 +43,7 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     """
     asked = with_defaults(fit, options)
     roles = "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad"
-    rows, design, _ = read_shares(table, parts, *(asked[name] for name in roles))
+    rows, design, _ = read_shares(table, parts, **{name: asked[name] for name in roles})
     sampling = "seed", "truncated", "chains", "draws", "warmup", "max_draws", "ess", "neighbours"
     plan = prepare(rows, design, asked["priors"], *(asked[name] for name in sampling))[2]
     step = plan.chains * len(rows) * len(design.parts) ** 2 * (6e-6 if design.coords else 1.5e-6)

@@ -237,8 +237,8 @@ def fit(
     >>> fit.effects()[["covariate", "part"]].values.tolist()
     [['x1', 'part1'], ['x1', 'part2'], ['x1', 'part3']]
     """
-    began, roles = time.perf_counter(), (parts, covariates, coords, uncertainty, baseline, categorical)
-    rows, design, notes = read_shares(table, *roles, skip_bad)
+    began, roles = time.perf_counter(), (parts, covariates, coords, uncertainty, baseline)
+    rows, design, notes = read_shares(table, *roles, categorical=categorical, skip_bad=skip_bad)
     sampling = seed, bool(truncated), chains, draws, warmup, max_draws, ess, neighbours
     design, chosen, plan = prepare(rows, design, priors, *sampling)
     saved = open_run(

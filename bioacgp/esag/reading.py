@@ -244,6 +244,7 @@ def read_shares(
     coords: Any = None,
     uncertainty: Any = None,
     baseline: Any = None,
+    *,
     categorical: Any = None,
     skip_bad: bool = False,
 ) -> tuple[pd.DataFrame, Design, list[str]]:

@@ -105,6 +105,7 @@ def find_clips(
     group: Any,
     pattern: str | None,
     only: Any,
+    *,
     found: Findings,
     expansion: float | None = None,
 ) -> list[Stretch]:
