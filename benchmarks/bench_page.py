@@ -280,7 +280,7 @@ sets of field recordings.
 
 ## The other jobs
 
-The frogs are fitted as in the paper, without the calls that one microphone heard. The dialect maps differ
+The frogs are fitted without the calls that one microphone heard, as the paper allows. The dialect maps differ
 from the paper's in their weights and nulls, and share all other code. The words are 300 tokens of "one", or
 30 in the short form. SciPy fits the same model from one start, on one core, and is timed on a sample of the
 pairs. Neither side tests the pairs or gives intervals.
