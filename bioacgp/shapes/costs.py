@@ -45,7 +45,7 @@ def cost(calls: Calls, **options: Any) -> Cost:
     Examples
     --------
     >>> calls = bg.shapes.simulate([16] * 12, individuals=4, bands=10).calls
-    >>> bg.shapes.cost(calls, chains=8).seconds > bg.shapes.cost(calls).seconds
+    >>> print(bg.shapes.cost(calls, chains=8).seconds > bg.shapes.cost(calls).seconds)
     True
     """
     asked = with_defaults(fit, options)
