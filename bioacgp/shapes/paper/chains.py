@@ -45,6 +45,7 @@ def proposals(
     metric: Metric,
     widen: float,
     data: Data,
+    *,
     size: float = 0.1,
     gain: float = 0.0,
     extra: Any = None,
@@ -102,7 +103,9 @@ class Chains:
                 kept = (sweeps - 1 - first - np.arange(length)) % stride == 0
                 made.append([_rows(run, kept)[:2] for run in runs])
                 self.bar.tick(len(runs) * length)
-            return [Run(draws, slopes, tuning.size) for (draws, slopes), tuning in zip(joined(made), own)]
+            return [
+                Run(draws, gradients, tuning.size) for (draws, gradients), tuning in zip(joined(made), own)
+            ]
 
         teams = [slice(first, first + size) for first in range(0, count, size)]
         return [own for team in self.workers.spread(run, teams) for own in team]
