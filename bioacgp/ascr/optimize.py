@@ -51,7 +51,7 @@ def maximise(
     here = objective(theta)
     curvature = here.curvature if curvature is None else curvature
     for _ in range(120 if np.isfinite(here.value) else 0):
-        step = np.linalg.solve(curvature, here.gradient)
+        step = np.asarray(np.linalg.solve(curvature, here.gradient), np.float64)
         gain, long = step @ here.gradient, np.abs(step).max() > LONGEST
         if gain < within**2 and not long:
             return Optimum(theta + step, float(here.value + gain / 2), curvature, True, objective)

@@ -84,6 +84,7 @@ def leap_and_walk(
     position: Array,
     leap: Callable[[Array, Array], Array],
     log_leap: Callable[[Array], Array],
+    *,
     leaps: int | Array,
     steps: Array,
 ) -> Array:

@@ -61,6 +61,7 @@ def decays(
     units: Units,
     hertz: Floats,
     span: float,
+    *,
     longest: float,
     count: int,
 ) -> tuple[dict[str, Floats], float]:

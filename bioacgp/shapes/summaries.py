@@ -93,7 +93,7 @@ def _shared(rng: np.random.Generator, job: Job, drawn: Pooled, scores: Floats) -
     found["var_call"] *= posterior.variance_ratio(drawn.draws, data, frames)
     span = (1 - offset) * (1 - short)
     draws, importance_ess = decays(
-        rng, scores, job.units, job.frequencies, span, job.model.longest_range, np.prod(size)
+        rng, scores, job.units, job.frequencies, span, longest=job.model.longest_range, count=np.prod(size)
     )
     found |= {name: values.reshape(size) for name, values in draws.items()}
     if data.rates is None:

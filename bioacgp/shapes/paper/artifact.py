@@ -81,6 +81,8 @@ def move_artifact(
     def leap(own: Array, number: Array) -> Array:
         return own.at[2].set(logit(u[number, 0]))
 
-    own = leap_and_walk(keys[2], density, state.theta[4:], leap, lambda x: log_logistic(x[2]), periods, steps)
+    own = leap_and_walk(
+        keys[2], density, state.theta[4:], leap, lambda x: log_logistic(x[2]), leaps=periods, steps=steps
+    )
     z = jax.random.normal(keys[3], (len(pseudo.value), 2, pseudo.value.shape[1]))
     return state._replace(theta=state.theta.at[4:].set(own), artifact=each(matheron, *pseudo, rows(own), z))

@@ -62,7 +62,13 @@ def _move_decays(key: Array, state: State, data: Data, model: Model, tuning: Tun
 
     fresh, steps = draw_student(keys[0], student, 2), differences(keys[1], tuning.archive[:, :5], 1)
     own = leap_and_walk(
-        keys[2], density, state.theta[:5], lambda _, n: fresh[n], lambda x: log_student(x, student), 2, steps
+        keys[2],
+        density,
+        state.theta[:5],
+        lambda _, n: fresh[n],
+        lambda x: log_student(x, student),
+        leaps=2,
+        steps=steps,
     )
     return state._replace(theta=state.theta.at[:5].set(own))
 
