@@ -42,7 +42,8 @@ website:
             - course/lessons/7-dialects.ipynb
             - course/lessons/8-compositions.ipynb
             - course/lessons/9-lead-and-lag.ipynb
-        - { section: Widgets, contents: "widgets/*.ipynb" }
+        - { section: Widgets, href: widgets/package.ipynb,
+            contents: [widgets/ideas.ipynb, widgets/browsers.ipynb, widgets/explorer.ipynb] }
         - section: Solutions
           contents:
             - course/solutions/1-sound.ipynb
@@ -76,5 +77,8 @@ format:
     theme: default
     css: site.css
     toc: true
+    from: markdown-smart  # quotes and --flags stay as they are typed
+    tbl-colwidths: false
+    grid: { sidebar-width: 270px, body-width: 920px, margin-width: 220px }
     html-math-method: { method: katex, url: /katex/ }
     include-in-header: { text: '<link rel="icon" href="data:,">' }

@@ -11,7 +11,6 @@ from unittest.mock import patch
 import click
 import jax
 import numpy as np
-import pandas as pd
 from blackjax.adaptation.window_adaptation import base, build_schedule
 
 import bioacgp as bg
@@ -22,7 +21,9 @@ def window_adaptation(
     chain: nuts.Chain, steps: int, acceptance: float = 0.8, windows: slice = slice(None)
 ) -> None:
     """`Chain.warm_up`, by BlackJAX's updates and schedule. It pauses where ours does, at 22% of the steps."""
-    init, update, final = base(True, acceptance)
+    init, update, final = base(
+        True, acceptance
+    )  # deprecated, but its only public form that goes step by step
     update, pause = jax.jit(update), round(0.22 * steps)
     if not windows.start:
         chain.adaptation = init(chain.position, chain.step_size)
@@ -38,8 +39,8 @@ def window_adaptation(
 
 
 def compositions(seed: int) -> Any:
-    """The paper's simulation, of 100 sites."""
-    table = bg.esag.simulate(seed=seed).table
+    """The paper's simulation, at 40 sites."""
+    table = bg.esag.simulate(40, seed=seed).table
     roles = {"covariates": ["x1", "x2"], "coords": ["east", "north"], "uncertainty": ["z"]}
     length = {"chains": 2, "draws": 400, "max_draws": 400}
     return bg.esag.fit(table, ["part1", "part2", "part3"], **roles, **length, seed=seed, progress=False)
@@ -68,18 +69,23 @@ def measure(case: Callable[[int], Any], seed: int, warm_up: Callable[..., None])
     return found | {"ESS per 1,000 gradients": 1000 * found["least ESS"] / found["gradients"]}
 
 
+CASES = {"lags": lags, "compositions": compositions}
+
+
 @click.command(help=__doc__)
+@click.argument("case", type=click.Choice(list(CASES)))
 @click.option("--seeds", default=3)
-def main(seeds: int) -> None:
-    """Print a row for each case, warm-up and seed."""
+def main(case: str, seeds: int) -> None:
+    """Print a row for each seed and warm-up."""
     warnings.simplefilter("ignore", UserWarning)
-    for case in (lags, compositions):
-        rows = {
-            (case.__name__, name, seed): measure(case, seed, warm_up)
-            for name, warm_up in (("ours", nuts.Chain.warm_up), ("BlackJAX", window_adaptation))
-            for seed in range(seeds)
-        }
-        print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
+    for seed in range(seeds):
+        for name, warm_up in (("ours", nuts.Chain.warm_up), ("BlackJAX", window_adaptation)):
+            found = measure(CASES[case], seed, warm_up)
+            print(
+                f"Seed {seed}, {name}:",
+                ", ".join(f"{key} {value:.5g}" for key, value in found.items()),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

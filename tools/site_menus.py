@@ -58,7 +58,7 @@ def with_chapters(project: dict[str, Any], root: Path) -> dict[str, Any]:
     """Quarto's project, with a sidebar for each model and one for what they share, under "Methods"."""
     website, overviews = project["website"], [root / model.package / "package.ipynb" for model in MODELS]
     named = re.findall(r'"([^"]+\.ipynb)"', json.dumps(website["sidebar"]))
-    elsewhere = {*overviews, *(path for name in named for path in root.glob(name))}
+    elsewhere = {root / "index.ipynb", *overviews, *(path for name in named for path in root.glob(name))}
     (methods,) = (item for item in website["navbar"]["left"] if item["text"] == "Methods")
     for overview in [*overviews, root / "package.ipynb"]:
         href = overview.relative_to(root).as_posix()
