@@ -329,6 +329,9 @@ def _papers_model(fit: ShapeFit) -> list[str]:
         f"The prior allowed a range in time of up to {model['longest_range']:g} call lengths."
         if model.get("longest_range", 1) > 1
         else "",
+        f"The artifact's period was at most {model['longest_period']:.2g} of the median call's length."
+        if model.get("artifact", True) and model.get("longest_period", 2) < 2
+        else "",
     ]
 
 
