@@ -41,8 +41,8 @@ def answer(fit: Any) -> str:
     Examples
     --------
     >>> fit = bg.dcov.fit(bg.dcov.simulate(sites=12), nulls=20, permutations=19, cells=50, progress=False)
-    >>> "12 sites" in bg.report.answer(fit)
-    True
+    >>> print(bg.report.answer(fit))
+    The average sound shows no clear change across the map ...
     """
     paragraphs = _reporter(fit).answer(fit)
     return "\n\n".join(filter(None, [fit.warning, *paragraphs]))
