@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['spectrogram_options', 'every_command', 'every_job', 'every_sampler', 'PROGRESS', 'say', 'tell', 'conclude', 'names',
-           'command_line', 'given', 'show', 'together', 'destination', 'all_of', 'publishing']
+           'command_line', 'given', 'show', 'together', 'destination', 'all_of', 'figures', 'publishing']
 
 # %% ../../nbs/cli/common.ipynb #c4a64a8f
 import csv
@@ -185,6 +185,11 @@ def all_of(*steps: Callable[[], Any]) -> list[Any]:
 PROGRESS = ".progress"  # within the results' folder
 
 
+def figures(*names: str) -> list[str]:
+    """The patterns of these main figures' files."""
+    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
+
+
 @contextmanager
 def publishing(fit: Any, folder: Path, results: Iterable[str]) -> Iterator[dict[str, Any]]:
     """A dictionary to fill with tables, text or bytes, by file name. They and the fit replace the `results`.
@@ -193,7 +198,7 @@ def publishing(fit: Any, folder: Path, results: Iterable[str]) -> Iterator[dict[
     """
     from bioacgp.io.tables import write_csv
     from bioacgp.runtime.checkpoints import forget_others
-    from bioacgp.util.files import staged
+    from bioacgp.util.files import staged, write_files
 
     files: dict[str, Any] = {}
     try:
@@ -204,7 +209,7 @@ def publishing(fit: Any, folder: Path, results: Iterable[str]) -> Iterator[dict[
                 if isinstance(contents, str):
                     contents = f"{contents.rstrip()}\n".encode(errors="backslashreplace")
                 if isinstance(contents, bytes):
-                    (stage / name).write_bytes(contents)
+                    write_files(stage, {name: contents})
                 elif len(contents):
                     write_csv(contents, stage / name, index=bool(contents.index.name))
     except Exception:

@@ -19,6 +19,7 @@ from bioacgp.cli.common import (
     conclude,
     destination,
     every_sampler,
+    figures,
     given,
     names,
     publishing,
@@ -69,7 +70,12 @@ _fitting = together(
 )
 _ROLES = ("parts", "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad")
 _TABLES = ("summary", "coefficients", "effects", "checks", "fitted", "map", "predictions", "cross_validation")
-_RESULTS = ("report.html", "fit.nc", *(f"{name}.csv" for name in _TABLES))
+_RESULTS = (
+    "report.html",
+    *figures("effects", "curves", "maps", "shares"),
+    "fit.nc",
+    *(f"{name}.csv" for name in _TABLES),
+)
 
 
 def _numbered(table: Any) -> Any:
@@ -107,7 +113,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
             tables["cross_validation"] = held_out
         typical = tables.get("map") is not tables.get("predictions")
         files |= {f"{name}.csv": table for name, table in tables.items()}
-        files["report.html"] = report(fit, tables.get("map"), held_out, typical)
+        files["report.html"] = report(fit, tables.get("map"), held_out, typical, files=files)
     tell(fit.notes)
     conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 

@@ -19,6 +19,7 @@ from bioacgp.cli.common import (
     conclude,
     destination,
     every_job,
+    figures,
     given,
     names,
     publishing,
@@ -92,6 +93,7 @@ _fitting = together(
 _FITTING = ("method", "loss", "min_mics", "m_step", "integration", "separate", "bootstrap", "seed")
 _RESULTS = (
     "report.html",
+    *figures("map-[1-6]", "density", "uncertainty", "detection"),
     "fit.nc",
     *(
         f"{name}.csv"
@@ -114,8 +116,8 @@ def _write(fit: "DensityFit", folder: Path) -> None:
         files |= {
             "calls.csv": fit.likeliest_calls(),
             "bootstrap.csv": fit.replicates(),
-            "report.html": report(fit),
         }
+        files["report.html"] = report(fit, files=files)
 
 
 def _chosen(detections: int, options: dict[str, Any]) -> dict[str, Any]:

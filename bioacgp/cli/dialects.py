@@ -19,6 +19,7 @@ from bioacgp.cli.common import (
     conclude,
     destination,
     every_job,
+    figures,
     given,
     names,
     publishing,
@@ -106,6 +107,7 @@ _TABLES = ("summary", "sites", "cross_validation", "tokens_used", "left_out")
 MOST_SOUNDS = 99
 _RESULTS = (
     "report.html",
+    *figures("map", "map-of-maps"),
     "fit.nc",
     "walk.wav",
     *(f"{name}.csv" for name in _TABLES),
@@ -162,7 +164,8 @@ def _run(tokens: "Tokens", region: Any, folder: Path, options: dict[str, Any], t
     tell(fit.notes)
     with publishing(fit, folder, _RESULTS) as files:
         tables = fit.summary(), fit.sites(), fit.cross_validation(), tokens.table, tokens.left_out
-        files |= {f"{name}.csv": table for name, table in zip(_TABLES, tables)} | {"report.html": report(fit)}
+        files |= {f"{name}.csv": table for name, table in zip(_TABLES, tables)}
+        files["report.html"] = report(fit, files=files)
         files |= {
             name: sound.wav() for name, sound in _sounds(fit, options["listen"], options["walk"]).items()
         }

@@ -19,6 +19,7 @@ from bioacgp.cli.common import (
     conclude,
     destination,
     every_sampler,
+    figures,
     given,
     names,
     publishing,
@@ -73,7 +74,12 @@ _fitting = together(
     every_sampler,
 )
 _TABLES = ("summary", "pairs", "profile", "peaks", "predictions", "baselines", "lags", "clusters")
-_RESULTS = ("report.html", "fit.nc", *(f"{name}.csv" for name in _TABLES))
+_RESULTS = (
+    "report.html",
+    *figures("series", "profile", "pairs", "lags", "clusters"),
+    "fit.nc",
+    *(f"{name}.csv" for name in _TABLES),
+)
 
 
 def _method(record: Any, options: dict[str, Any]) -> tuple[bool, dict[str, Any]]:
@@ -100,9 +106,8 @@ def _run(record: Any, folder: Path, options: dict[str, Any], truth: str = "") ->
     fit = job(record, progress=not quiet, checkpoint=folder / PROGRESS, **chosen)
     with publishing(fit, folder, _RESULTS) as files:
         tables = tables_of(fit, clusters)
-        files |= {f"{name}.csv": table for name, table in tables.items()} | {
-            "report.html": report(fit, tables)
-        }
+        files |= {f"{name}.csv": table for name, table in tables.items()}
+        files["report.html"] = report(fit, tables, files=files)
     tell(fit.notes)
     conclude(fit, [*answer(fit) * (not quiet), truth], folder)
 

@@ -7,9 +7,11 @@ __all__ = ['CHECK_OPTIONS', 'inspect', 'shapes', 'demo']
 
 # %% ../../nbs/cli/shapes.ipynb #a82cfa2d
 import base64
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -19,6 +21,7 @@ from bioacgp.cli.common import (
     all_of,
     destination,
     every_sampler,
+    figures,
     given,
     names,
     publishing,
@@ -28,6 +31,7 @@ from bioacgp.cli.common import (
     tell,
     together,
 )
+from .study import STUDY_RESULTS, Questions, study_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +72,9 @@ _reading = together(
         "--grid", type=click.Choice(["paper"]), help="Use the paper's third octaves and 80 dB of range."
     ),
     click.option("--like", metavar="FIT", help="Use the grid of this earlier fit.nc."),
+    click.option(
+        "--extend", metavar="FIT", help="Add these groups to this earlier fit.nc, with its settings."
+    ),
 )
 _sampling = together(
     click.option(
@@ -108,6 +115,9 @@ _SAMPLER = ("residual", "likelihood", "chains", "draws", "warmup", "max_draws", 
 _RESULTS = (
     *("report.html", "summary.csv", "fit.nc", "calls.csv", "distances.csv", "distance_intervals.csv"),
     *("tree.nwk", "variance_components.csv", "call_types.csv", "cross_validation.csv"),
+    *figures("tree", "distances", "typical-calls", "ordination", "confusion", "difference-[0-9]*"),
+    *figures("tanglegram", "ancestry", "ancestors", "geography"),
+    *STUDY_RESULTS,
 )
 
 # %% ../../nbs/cli/shapes.ipynb #fc7d7de2
@@ -116,14 +126,14 @@ def _read(
     only: str | None,
     trim: bool,
     trim_depth: float | None,
-    like: str | None,
+    like: "str | ShapeFit | Calls | None",
     **options: Any,
 ) -> "Calls":
     calls = bioacgp.read_calls(
         sources[0] if len(sources) == 1 else sources,
         only=None if only is None else names(only),
         trim=trim if trim_depth is None else trim_depth,
-        like=None if like is None else bioacgp.load(like),
+        like=bioacgp.load(like) if isinstance(like, str) else like,
         **options,
     )
     # A name in an old encoding can be opened, but cannot be written to a table or drawn as it is.
@@ -132,6 +142,72 @@ def _read(
         for column in calls.table.columns.intersection(["file", "group", "individual", "recording"])
     }
     return replace(calls, table=calls.table.assign(**printable))
+
+
+class _Job(NamedTuple):
+    """Input that has passed its checks."""
+
+    calls: "Calls | None"  # to be fitted
+    earlier: "ShapeFit | None" = None  # to be extended, or only asked about
+    questions: Questions = Questions()
+    unknown: "Calls | None" = None  # to be named
+
+
+def _refuse(options: dict[str, Any], why: str) -> None:
+    if flags := [
+        f"--{name.replace('_', '-')}" for name, own in options.items() if own is not None and own is not False
+    ]:
+        raise bioacgp.InputError(f"{why}, so leave out {', '.join(flags)}.")
+
+
+def _saved(path: str) -> "ShapeFit":
+    if not isinstance(fit := bioacgp.load(path), bioacgp.shapes.ShapeFit):
+        raise bioacgp.InputError(f"{path} is not a fit of shapes. Give the fit.nc of `bioacgp shapes`.")
+    return fit
+
+
+def _is_saved(sources: tuple[str, ...]) -> bool:
+    return len(sources) == 1 and sources[0].lower().endswith(".nc")
+
+
+def _job(
+    options: dict[str, Any], sampler: dict[str, Any], seen: Callable[["Calls"], None] | None = None
+) -> _Job:
+    """Read the input, show the calls to `seen`, and check all that is asked of them."""
+    questions, extend = Questions.taken_from(options), options.pop("extend")
+    sampler = {name: own for name, own in sampler.items() if name not in ("seed", "quiet")}
+    alike = {
+        name: options[name]
+        for name in ("channel", "trim", "trim_depth", "skip_missing", "skip_bad", "time_expansion")
+    }
+    if _is_saved(options["sources"]):
+        unused = {
+            name: own
+            for name, own in options.items()
+            if name != "sources" and not (questions.assign and name in alike)
+        }
+        _refuse(unused | sampler | {"extend": extend}, "A saved fit is not read or sampled again")
+        earlier = _saved(options["sources"][0]).with_duration(questions.weight)
+        calls, whole = None, earlier.calls
+    elif extend is not None:
+        from bioacgp.shapes.extension import check_extension, joined_calls
+
+        _refuse(sampler | {"like": options["like"]}, "--extend uses the earlier fit's grid and settings")
+        calls = _read(**options | {"like": (earlier := _saved(extend))})
+        check_extension(earlier, calls)
+        whole = joined_calls(earlier.calls, calls)
+    else:
+        earlier, whole = None, (calls := _read(**options))
+    if seen:
+        seen(calls or whole)
+
+    def unknown() -> "Calls | None":
+        return (
+            None if questions.assign is None else _read((questions.assign,), only=None, like=whole, **alike)
+        )
+
+    steps = (lambda: calls and bioacgp.shapes.check(calls)), partial(questions.check, whole), unknown
+    return _Job(calls, earlier, questions, all_of(*steps)[-1])
 
 
 def _draw(calls: "Calls", name: str) -> None:
@@ -155,33 +231,45 @@ CHECK_OPTIONS = [
 ]
 
 
-def inspect(cross_validate: str | None, picture: str | None = None, **options: Any) -> "Cost":
+def inspect(cross_validate: str | None, picture: str | None = None, **options: Any) -> "Cost | None":
     """Say what `shapes` would read with these options, draw it if asked, and give its cost."""
     if picture is not None and not picture.lower().endswith(".png"):
         raise bioacgp.InputError(f"--picture must name a .png file, not {picture!r}.")
     sampler = given({name: options.pop(name) for name in _SAMPLER})
-    calls = _read(**options)
-    table = calls.describe()[["calls", "min_duration", "median_duration", "max_duration", "median_frames"]]
-    table.columns = ["calls", "shortest (s)", "median (s)", "longest (s)", "median frames"]
-    show(repr(calls).removeprefix("<Calls: ")[:-1], table.reset_index(), calls.notes)
-    if picture:
-        _draw(calls, picture)
-    bioacgp.shapes.check(calls)
-    return bioacgp.shapes.cost(calls, **sampler).times(3 if cross_validate else 1)
+
+    def describe(calls: "Calls") -> None:
+        table = calls.describe()[
+            ["calls", "min_duration", "median_duration", "max_duration", "median_frames"]
+        ]
+        table.columns = ["calls", "shortest (s)", "median (s)", "longest (s)", "median frames"]
+        show(repr(calls).removeprefix("<Calls: ")[:-1], table.reset_index(), calls.notes)
+        if picture:
+            _draw(calls, picture)
+
+    job = _job(options, sampler | {"cross_validate": cross_validate}, describe)
+    if job.calls is None:
+        return None
+    if job.earlier:
+        sampler = {name: own for name, own in job.earlier.settings.items() if name in _SAMPLER}
+    return bioacgp.shapes.cost(job.calls, **sampler).times(3 if cross_validate else 1)
 
 # %% ../../nbs/cli/shapes.ipynb #9b4303a5
 def _write(
-    fit: "ShapeFit", folder: Path, scores: "pd.DataFrame | None" = None, holdout: str = "", truth: str = ""
-) -> None:
+    fit: "ShapeFit", folder: Path, job: _Job, seed: int = 0, validated: tuple = (None, ""), truth: str = ""
+) -> list[Any]:
+    """Write the results, and give the analyses that were asked for. `validated` is scores, and what was held out."""
     from bioacgp.report.shapes import report
 
     with publishing(fit, folder, _RESULTS) as files:
-        files |= {"summary.csv": fit.summary(), "calls.csv": fit.misfits(all_calls=True)}
+        analyses, tables = job.questions.ask(fit, job.unknown, seed)
+        files |= tables | {"summary.csv": fit.summary(), "calls.csv": fit.misfits(all_calls=True)}
         files |= {"distances.csv": fit.distances(), "distance_intervals.csv": fit.distance_intervals()}
         files |= {"variance_components.csv": fit.variance_components(), "call_types.csv": fit.call_types()}
-        files |= {"report.html": report(fit, scores, holdout)}
-        files |= {"tree.nwk": fit.tree()} if len(fit.groups) > 1 else {}
-        files |= given({"cross_validation.csv": scores, "demo-tree.nwk": truth or None})
+        recordings = not job.questions.no_recordings
+        files["report.html"] = report(fit, *validated, analyses=analyses, recordings=recordings, files=files)
+        plain = truth.replace(" ", "_").replace("'", "")  # as in tree.nwk
+        files |= given({"cross_validation.csv": validated[0], "demo-tree.nwk": plain or None})
+    return analyses
 
 
 def _recovery(fit: "ShapeFit", truth: str) -> str:
@@ -192,7 +280,7 @@ def _recovery(fit: "ShapeFit", truth: str) -> str:
     return f"The true tree was NOT recovered. It is {truth} and the fit gave {fit.tree()}"
 
 
-def _run(calls: "Calls", folder: Path, options: dict[str, Any], truth: str = "") -> None:
+def _run(job: _Job, folder: Path, options: dict[str, Any], truth: str = "") -> None:
     from bioacgp.report.shapes import answer, validation_doubt
 
     sampler = given({name: options[name] for name in _SAMPLER}) | {"checkpoint": folder / PROGRESS}
@@ -201,12 +289,19 @@ def _run(calls: "Calls", folder: Path, options: dict[str, Any], truth: str = "")
         raise bioacgp.InputError(
             "--quick fits no model, so there is none to --cross-validate. Leave one out."
         )
-    tell(calls.notes)
-    fit = bioacgp.shapes.fit(calls, progress=talk, **sampler)
-    _write(fit, folder, truth=truth)
-    tell(note for note in fit.notes if note not in calls.notes)
+    told = job.calls.notes if job.calls else []
+    tell(told)
+    if job.earlier and job.calls:
+        fit = job.earlier.extend(job.calls, progress=talk, checkpoint=folder / PROGRESS)
+    else:
+        fit = job.earlier or bioacgp.shapes.fit(job.calls, progress=talk, **sampler)
+    fit = fit.with_duration(job.questions.weight)
+    analyses = _write(fit, folder, job, options["seed"], truth=truth)
+    later = [note for own in (fit, *analyses) for note in getattr(own, "notes", ())]
+    later += [note for note in job.unknown.notes if note.startswith("Caution")] if job.unknown else []
+    tell(note for note in dict.fromkeys(later) if note not in told)
     if talk:
-        for paragraph in answer(fit):
+        for paragraph in answer(fit, analyses):
             say(paragraph)
     if truth:
         say(_recovery(fit, truth))
@@ -215,8 +310,8 @@ def _run(calls: "Calls", folder: Path, options: dict[str, Any], truth: str = "")
     if holdout:
         if talk:
             say(f"The fit is saved in {folder}. Now cross-validating, with {holdout} held out.")
-        scores = bioacgp.shapes.cross_validate(calls, holdout=holdout, progress=talk, **sampler)
-        _write(fit, folder, scores, holdout, truth)
+        scores = bioacgp.shapes.cross_validate(job.calls, holdout=holdout, progress=talk, **sampler)
+        _write(fit, folder, job, options["seed"], (scores, holdout), truth)
         if talk:
             say(scores.to_string(index=False, float_format="{:.4g}".format))
         if doubt := validation_doubt(scores):
@@ -226,22 +321,25 @@ def _run(calls: "Calls", folder: Path, options: dict[str, Any], truth: str = "")
 
 @click.command(short_help="Find each group's typical call, the distances and a tree.")
 @_reading
+@study_options
 @_sampling
 def shapes(out: str, **options: Any) -> None:
     """Find each group's typical call, the distances between the groups, and their tree.
 
     INPUT is a folder of clips with a sub-folder for each group, or annotations of longer recordings (Raven,
-    Audacity, TextGrid, CSV or xlsx), or a folder of those.
+    Audacity, TextGrid, CSV or xlsx), or a folder of those. It may also be an earlier fit.nc, to ask more of
+    that fit without sampling again.
     """
     running = {name: options.pop(name) for name in (*_SAMPLER, "cross_validate", "quiet")}
 
-    def read() -> "Calls":
-        calls = _read(**options)
-        bioacgp.shapes.check(calls)
-        return calls
-
-    folder, calls = all_of(lambda: destination(out, _RESULTS, options["sources"]), read)
-    _run(calls, folder, running)
+    inputs = [
+        *options["sources"] * (not _is_saved(options["sources"])),
+        options["places"],
+        options["phylogeny"],
+        options["assign"],
+    ]
+    folder, job = all_of(lambda: destination(out, _RESULTS, inputs), lambda: _job(options, running))
+    _run(job, folder, running)
 
 
 @click.command("shapes", short_help="Calls of a few species, with a known tree.")
@@ -262,4 +360,4 @@ def demo(out: str, **options: Any) -> None:
         say(f"Made example calls for `bioacgp shapes` in {clips}")
     options["warmup"] = options["warmup"] or 100
     options["draws"] = options["draws"] or min(100, options["max_draws"] or 100)
-    _run(bioacgp.read_calls(clips), folder, options, truth)
+    _run(_Job(bioacgp.read_calls(clips)), folder, options, truth)

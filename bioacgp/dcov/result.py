@@ -24,9 +24,9 @@ from .covariance import Sample, totals, word_means
 from .fields import FIELDS, Corpus, euclidean_distances, field_distances, z_scores
 from .regions import Region
 from .smoothing import Bandwidth, weights
-from .synthesis import Sound
 from .tokens import Tokens
 from ..errors import InputError, InputWarning
+from ..io.sounds import Sound
 from ..util.arrays import Floats, Ints
 from ..util.findings import Findings, count, listing
 

@@ -28,6 +28,7 @@ from .resolution import Resolution, check_numbers, choose_range
 from .segments import Stretch, sound_of, stretch_of, tell_of
 from .selections import UNDONE, Selection
 from .sources import Source, gather
+from .tables import name_key
 from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/calls.ipynb #98d98aaa
@@ -43,6 +44,7 @@ class _Call(NamedTuple):
     pilot: Pilot
     individual: str | None
     unit: str
+    own: dict[str, object]
 
 
 def _check(row: Selection, recording: Recording, channel: int | None, depth: float | None) -> _Call:
@@ -55,9 +57,8 @@ def _check(row: Selection, recording: Recording, channel: int | None, depth: flo
         )
         samples = sound_of(stretch, 16, 600)
     pilot = pilot_spectrogram(samples, margins(stretch), rate)
-    return _Call(
-        stretch, whole.duration - stretch.duration, is_clipped(samples), pilot, row.individual, row.unit
-    )
+    trimmed = whole.duration - stretch.duration
+    return _Call(stretch, trimmed, is_clipped(samples), pilot, row.individual, row.unit, row.own)
 
 
 def _check_all(
@@ -148,6 +149,28 @@ def _note_trimming(calls: list[_Call], depth: float, found: Findings) -> None:
     )
 
 
+_TAKEN = ("individual", UNDONE, "call", "snr", "misfit", "ratio", "fits_badly")  # by readers and results
+
+
+def _free(header: str, table: pd.DataFrame) -> str:
+    return _free(f"input_{header}", table) if header in table else header
+
+
+def _with_own_columns(table: pd.DataFrame, calls: list[_Call], found: Findings) -> pd.DataFrame:
+    """The table with the user's own columns, each under its first spelling."""
+    headers = dict.fromkeys(header for call in calls for header in call.own)
+    first = {name_key(header): header for header in reversed(headers)}
+    spelling = {header: first[name_key(header)] for header in headers}
+    for call in (call for call in calls if len({spelling[header] for header in call.own}) < len(call.own)):
+        spelling |= {header: header for header in call.own}  # one table has two such columns
+    own = pd.DataFrame([{spelling[header]: value for header, value in call.own.items()} for call in calls])
+    taken = {*map(name_key, [*table, *_TAKEN]), *["recording"] * ("individual" not in table)}
+    if renamed := {header: _free(header, own) for header in own if name_key(header) in taken}:
+        changes = listing(f"{old} is kept as {new}" for old, new in renamed.items())
+        found.notes.append(f"Some columns have names that the results need, so {changes}.")
+    return table.join(own.rename(columns=renamed))
+
+
 def _collect(calls: list[_Call], grid: Grid, choose: bool, found: Findings) -> Calls:
     """The calls on the grid, with no notes yet. `choose` fits its dynamic range to them."""
     stretches = [call.stretch for call in calls]
@@ -170,7 +193,7 @@ def _collect(calls: list[_Call], grid: Grid, choose: bool, found: Findings) -> C
         table[min(units)] = [call.individual or "" for call in calls]
     if set(factors := [call.recording.expansion for call in stretches]) != {1}:
         table[UNDONE] = factors
-    hertz = grid.bands.frequencies
+    table, hertz = _with_own_columns(table, calls, found), grid.bands.frequencies
     spectrograms = [
         labelled(grid.levels(own.power), grid.step_of(call.duration), hertz)
         for call, own in zip(stretches, measured)
@@ -293,7 +316,8 @@ def read_calls(
     Returns
     -------
     Calls
-        A table of the calls, and a (time, frequency) spectrogram of each, in dB relative to full scale.
+        A table of the calls, and a (time, frequency) spectrogram of each, in dB relative to full scale. The
+        table keeps the input's other columns, such as sex or site.
 
     Raises
     ------

@@ -102,7 +102,8 @@ class Calls:
     table : pandas.DataFrame
         Row `i` describes `spectrograms[i]`. The columns are `file`, `start` and `end` (seconds in that file)
         and `group`; `channel`, for calls that were read from audio; `individual` or `recording`, if animals
-        were named; and `expansion_undone`, if any recording was time-expanded.
+        were named; and `expansion_undone`, if any recording was time-expanded. The input's own columns,
+        such as sex or site, follow these. You may add more.
     spectrograms : list of xarray.DataArray
         Each call's levels in dB, over `time` (seconds from its first frame) and `frequency` (Hz).
     step : float

@@ -7,7 +7,7 @@ __all__ = ['FILES', 'UNDONE', 'Selection', 'is_known', 'time_columns', 'merge_vi
 
 # %% ../../nbs/io/selections.ipynb #785b2f9b
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf, nan
 from pathlib import Path
@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .audio import is_audio
-from .tables import MISSING, find_column, name_key
+from .tables import MISSING, find_column, name_key, typed_or_text
 from .values import UNITS, decimal_mark, parse_number, parse_seconds, readings
 from ..util.findings import Findings, listing
 
@@ -39,6 +39,7 @@ class Selection:
     undone: float | None = None  # the time expansion that its times and limits have already had undone
     individual: str | None = None  # the animal or the recording; empty if its cell is, or else None
     unit: str = "individual"  # which of the two that is
+    own: dict[str, object] = field(default_factory=dict)  # its cells in the user's own columns
 
     def __post_init__(self) -> None:
         if self.start < 0:
@@ -245,6 +246,21 @@ def _individual_column(table: pd.DataFrame, chosen: str | None, roles: dict[str,
     )
 
 
+def _own_columns(table: pd.DataFrame, roles: dict[str, str]) -> list[str]:
+    """The filled columns that do not say where a call lies, and are not kept under their own names anyway."""
+    placing = {column for role in _TIMES for column in time_columns(table, role)}
+    placing |= {name for name in _filled_columns(table, FILES) if any(is_audio(Path(x)) for x in table[name])}
+    placing |= {column for role, column in roles.items() if role not in ("group", "individual")}
+    kept = {roles.get("group"): ("group",), roles.get("individual"): ("individual", "recording")}
+    return [
+        column
+        for column in table
+        if column not in placing
+        and name_key(column) not in (*kept.get(column, ()), name_key(UNDONE), "")
+        and any(table[column])
+    ]
+
+
 def table_selections(
     table: pd.DataFrame, group: str | None, found: Findings, individual: str | None = None
 ) -> list[Selection]:
@@ -271,6 +287,9 @@ def table_selections(
             if row.undone is None and cell.casefold() not in MISSING:
                 row.fault = row.fault or f"column {column} holds '{cell}'. Give a factor, such as 10."
     limits = _add_limits(rows, merged, mark, found)
+    for column in _own_columns(merged, roles | limits):
+        for row, value in zip(rows, typed_or_text(merged[column], table.attrs["decimal"])):
+            row.own[column] = value
     if find_column(table, "confidence"):  # BirdNET's mark for a recording in which it found nothing
         rows = [row for row in rows if row.group != "nocall"]
     if name_key(roles.get("file", "")).startswith("begin") and "file offset" not in roles and _runs_on(rows):

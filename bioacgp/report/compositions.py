@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from ..esag import plots
 from ..esag.result import CompositionFit
-from .page import NUTS, Page, Picture, Section, number, picture, record_of, render, table
+from .page import NUTS, Files, Page, Picture, Section, number, picture, record_of, render, table
 from ..util.findings import count, listing
 
 # %% ../../nbs/report/compositions.ipynb #f227c30d
@@ -110,7 +110,9 @@ _REFERENCES = {
 }
 
 # %% ../../nbs/report/compositions.ipynb #9cac79db
-def _panels(caption: str, draws: Sequence[Callable[..., Any]], across: int, height: float) -> Picture:
+def _panels(
+    caption: str, draws: Sequence[Callable[..., Any]], across: int, height: float, name: str = ""
+) -> Picture:
     across = min(across, len(draws))
     down = -(-len(draws) // across)
 
@@ -118,7 +120,7 @@ def _panels(caption: str, draws: Sequence[Callable[..., Any]], across: int, heig
         for place, panel in enumerate(draws, 1):
             panel(ax=figure.add_subplot(down, across, place))
 
-    return picture(draw, (min(9.8, 6.0 * across), height * down), caption)
+    return picture(draw, (min(9.8, 6.0 * across), height * down), caption, name)
 
 
 def _effects(fit: CompositionFit) -> Section:
@@ -126,13 +128,17 @@ def _effects(fit: CompositionFit) -> Section:
     caption = "The change in each share, from a covariate's lowest value or first level, with 95% intervals."
     blocks = [
         picture(
-            lambda figure: fit.plot(figure.subplots()), (7, min(1.4 + 0.17 * len(fit.effects()), 20)), caption
+            lambda figure: fit.plot(figure.subplots()),
+            (7, min(1.4 + 0.17 * len(fit.effects()), 20)),
+            caption,
+            "effects",
         ),
         _panels(
             "The expected shares along each covariate, averaged over up to 250 rows, with 95% bands.",
             curves,
             2,
             3,
+            "curves",
         ),
     ]
     return Section("What changes the mix", blocks)
@@ -151,6 +157,7 @@ def _maps(fit: CompositionFit, mapped: pd.DataFrame, typical: bool) -> Section:
             shares,
             3,
             2.9,
+            "maps",
         ),
         _panels(
             "The widths of the 95% intervals. A pattern much smaller than these may be noise.", widths, 3, 2.9
@@ -166,7 +173,13 @@ def _checks(fit: CompositionFit, held_out: pd.DataFrame | None) -> Section:
         fit.scores(draws=200).mean(),
     )
     blocks: list[Any] = [
-        _panels("The rows, and one table simulated from the fit. They should look alike.", triangles, 2, 3.6),
+        _panels(
+            "The rows, and one table simulated from the fit. They should look alike.",
+            triangles,
+            2,
+            3.6,
+            "shares",
+        ),
         _panels(
             "Each share's distribution function, which should stay mostly within the simulated band.",
             curves,
@@ -191,6 +204,8 @@ def report(
     mapped: pd.DataFrame | None = None,
     held_out: pd.DataFrame | None = None,
     typical: bool = False,
+    *,
+    files: Files | None = None,
 ) -> str:
     """The whole report as HTML. `mapped` is a `surface`, made with a grid unless `typical`."""
     sections = [_effects(fit)] if fit.design.covariates else []
@@ -210,5 +225,6 @@ def report(
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     record = record_of(fit)
     return render(
-        Page("What drives the mix", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record)
+        Page("What drives the mix", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record),
+        files,
     )

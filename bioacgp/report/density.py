@@ -11,7 +11,7 @@ from typing import Any
 
 from ..ascr import plots
 from ..ascr.result import DensityFit
-from .page import Page, Picture, Section, number, picture, record_of, render, table
+from .page import Files, Page, Picture, Section, number, picture, record_of, render, table
 from ..util.findings import count
 
 # %% ../../nbs/report/density.ipynb #7ba8c846
@@ -95,27 +95,38 @@ def methods(fit: DensityFit) -> str:
 
 # %% ../../nbs/report/density.ipynb #c0e32966
 def _panel(
-    plot: Callable[..., Any], fit: DensityFit, size: tuple[float, float], caption: str, **options: Any
+    plot: Callable[..., Any],
+    fit: DensityFit,
+    size: tuple[float, float],
+    caption: str,
+    name: str = "",
+    **options: Any,
 ) -> Picture:
-    return picture(lambda figure: plot(fit, ax=figure.subplots(), **options), size, caption)
+    return picture(lambda figure: plot(fit, ax=figure.subplots(), **options), size, caption, name)
 
 
 def _maps(fit: DensityFit) -> Section:
     names, blocks = list(fit.survey.effort["survey"]), []
-    for name in names[:6]:
+    for number, name in enumerate(names[:6], 1):
         caption = f"Survey {name}. " * bool(name) + (
             "Calls from one animal fall in a cluster. Those that fewer than three microphones detected "
             "cannot be located well, and are not drawn."
         )
-        blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, survey=name))
+        blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, f"map-{number}", survey=name))
     if fit.survey.mask and len(fit.survey.mask.covariates.columns):
         blocks.append(
-            _panel(plots.plot_density, fit, (6.5, 5.2), "The fitted density, which follows the covariates.")
+            _panel(
+                plots.plot_density,
+                fit,
+                (6.5, 5.2),
+                "The fitted density, which follows the covariates.",
+                "density",
+            )
         )
     return Section("Where the calls came from" + " (the first 6 surveys)" * (len(names) > 6), blocks)
 
 
-def report(fit: DensityFit) -> str:
+def report(fit: DensityFit, *, files: Files | None = None) -> str:
     """The whole report as HTML."""
     checks, settings, rows = fit.checks(), fit.settings, fit.summary().iloc[:, :5]
     estimates: list[Any] = [
@@ -131,12 +142,14 @@ def report(fit: DensityFit) -> str:
             fit,
             (5.5, 2.8),
             "The uncertainty in the call density. Dotted lines mark its 95% interval.",
+            "uncertainty",
         ),
         _panel(
             plots.plot_detection,
             fit,
             (5.5, 2.8),
             "The detection function of one microphone, with its 95% band.",
+            "detection",
         ),
     ]
     matching = _panel(
@@ -181,5 +194,6 @@ def report(fit: DensityFit) -> str:
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     record = record_of(fit)
     return render(
-        Page("How many are calling", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record)
+        Page("How many are calling", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record),
+        files,
     )

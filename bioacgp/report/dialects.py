@@ -19,6 +19,7 @@ from ..dcov.result import DialectFit
 from ..dcov.smoothing import KINDS, Bandwidth
 from ..errors import InputWarning
 from bioacgp.report.page import (
+    Files,
     Page,
     Picture,
     Player,
@@ -128,7 +129,7 @@ def _row(caption: str, *panels: Callable[[Any], Any], height: float = 4.2) -> Pi
 
 def _player(fit: DialectFit) -> Player | Picture:
     drawn, caption = [], "The mean field's main pattern. Dots are sites, in the colour of their own mean."
-    image = picture(lambda figure: drawn.append(fit.plot(figure.subplots())), (7, 7), caption)
+    image = picture(lambda figure: drawn.append(fit.plot(figure.subplots())), (7, 7), caption, "map")
     if (voices := fit.tokens.voices) is None:
         return image
     most = int(np.clip(1.5e6 // max(map(len, voices.samples)), 4, 60))  # to keep the page to a few MB
@@ -181,7 +182,12 @@ def _variation(fit: DialectFit) -> Section:
             "values above 2 are to be expected by chance."
         )
         blocks.append(
-            picture(lambda figure: plots.plot_map_of_maps(fit, ax=figure.subplots()), (8, 8.5), caption)
+            picture(
+                lambda figure: plots.plot_map_of_maps(fit, ax=figure.subplots()),
+                (8, 8.5),
+                caption,
+                "map-of-maps",
+            )
         )
     return Section("How tokens vary", blocks)
 
@@ -215,7 +221,7 @@ def _checks(fit: DialectFit) -> Section:
     return Section("Checks", blocks)
 
 
-def report(fit: DialectFit) -> str:
+def report(fit: DialectFit, *, files: Files | None = None) -> str:
     """The whole report as HTML."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # remote places are hatched instead
@@ -225,4 +231,4 @@ def report(fit: DialectFit) -> str:
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     record = record_of(fit)
     parts = answer(fit), [*sections, _checks(fit)], fit.warning, fit.notes, paragraph, cited, record
-    return render(Page("How the sound changes across the map", *parts))
+    return render(Page("How the sound changes across the map", *parts), files)

@@ -63,11 +63,11 @@ def call_types(fit: ShapeFit) -> list[Section]:
             f"{group} (p = {calls['p_value'].iloc[0]:.2g}). Type 2 is calls "
             f"{', '.join(map(str, calls.index[calls['type'] == 2]))}.",
         )
-        for group, calls in mixed.groupby("group")
+        for group, calls in list(mixed.groupby("group"))[:12]
     ]
     advice = (
         "The calls of these groups fall into two clusters, more clearly than differences between individuals "
         "would explain. If they are two call types, give each its own group. Clear and faint recordings of "
         "one call can also look like this."
-    )
+    ) + " Only 12 are drawn, and call_types.csv has them all." * (mixed["group"].nunique() > 12)
     return [Section("Groups that may mix call types", [advice, *pictures])]

@@ -18,7 +18,7 @@ from ..errors import InputWarning
 from ..gplag import plots
 from ..gplag.result import LagFit
 from ..gplag.screen_result import Screen
-from .page import NUTS, Page, Picture, Section, number, picture, record_of, render, table
+from .page import NUTS, Files, Page, Picture, Section, number, picture, record_of, render, table
 from ..util.findings import count, listing
 
 # %% ../../nbs/report/leadlag.ipynb #734e656a
@@ -106,13 +106,13 @@ _REFERENCES = {
 
 # %% ../../nbs/report/leadlag.ipynb #43b08f61
 def _stacked(
-    caption: str, draws: Sequence[Callable[..., Any]], height: float = 2.7, width: float = 8.5
+    caption: str, draws: Sequence[Callable[..., Any]], height: float = 2.7, width: float = 8.5, name: str = ""
 ) -> Picture:
     def draw(figure: Any) -> None:
         for panel, ax in zip(draws, figure.subplots(len(draws), squeeze=False)[:, 0]):
             panel(ax=ax)
 
-    return picture(draw, (width, height * len(draws)), caption)
+    return picture(draw, (width, height * len(draws)), caption, name)
 
 
 def _aligned(fit: LagFit) -> list[Any]:
@@ -121,11 +121,12 @@ def _aligned(fit: LagFit) -> list[Any]:
     cut = max(len(np.unique(own.time)) for own in fit.series.values()) > plots.MOST_DRAWN
     curves = [partial(plots.plot_profile, fit, name) for name in [*fit.series][1:]]
     return [
-        _stacked(caption + " Only the start of the record is shown." * cut, both),
+        _stacked(caption + " Only the start of the record is shown." * cut, both, name="series"),
         _stacked(
             "The profile log likelihood of each lag, less its maximum. Marks are the best peak and any "
             "that compete with it, and shading is their intervals.",
             curves,
+            name="profile",
         ),
     ]
 
@@ -174,7 +175,13 @@ def _screen_sections(screen: Screen) -> list[Section]:
             screen.pairs.drop(columns=["simulations", "converged"]).head(25),
             {"dissimilarity": ".2f", "correlation": ".2f"},
         ),
-        _stacked("Every pair. Linked ones have a false discovery rate of at most 5%.", [screen.plot], 3.5, 7),
+        _stacked(
+            "Every pair. Linked ones have a false discovery rate of at most 5%.",
+            [screen.plot],
+            3.5,
+            7,
+            "pairs",
+        ),
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # only its figures are shown
@@ -199,6 +206,7 @@ def _many(fit: LagFit | Screen, clusters: pd.Series) -> Section:
                 [partial(plots.plot_lags, fit)],
                 size,
                 size + 1.2,
+                "lags",
             )
         )
         blocks.append(
@@ -206,6 +214,7 @@ def _many(fit: LagFit | Screen, clusters: pd.Series) -> Section:
                 "The series, clustered by how well they match once aligned.",
                 [partial(plots.plot_tree, fit)],
                 3.4,
+                name="clusters",
             )
         )
     names = [name if fit.complete else " and ".join(name) for name in clusters.index]
@@ -214,7 +223,7 @@ def _many(fit: LagFit | Screen, clusters: pd.Series) -> Section:
     return Section("All together", [*blocks, table(members.rename_axis("cluster").reset_index(name=title))])
 
 
-def report(fit: LagFit | Screen, tables: dict[str, Any] | None = None) -> str:
+def report(fit: LagFit | Screen, tables: dict[str, Any] | None = None, *, files: Files | None = None) -> str:
     """The whole report as HTML. `tables` are those of `tables_of`, if they are at hand."""
     tables = tables or tables_of(fit)
     sections = (
@@ -227,7 +236,7 @@ def report(fit: LagFit | Screen, tables: dict[str, Any] | None = None) -> str:
     paragraph, record = methods(fit), record_of(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]
     return render(
-        Page("Lead and lag", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record)
+        Page("Lead and lag", answer(fit), sections, fit.warning, fit.notes, paragraph, cited, record), files
     )
 
 

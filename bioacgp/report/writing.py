@@ -6,6 +6,8 @@
 __all__ = ['answer', 'methods', 'write']
 
 # %% ../../nbs/report/writing.ipynb #a3e2ef77
+import inspect
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from typing import Any
 from ..errors import InputError
 from ..results.base import Fit
 from ..results.registry import entry_of
-from ..util.files import check_writable, staged
+from ..util.files import check_writable, staged, write_files
 
 # %% ../../nbs/report/writing.ipynb #16bd39d7
 def _reporter(fit: Any) -> Any:
@@ -25,13 +27,24 @@ def _reporter(fit: Any) -> Any:
     return import_module(f"bioacgp.report.{entry.command}")
 
 
-def answer(fit: Any) -> str:
+def _study(fit: Any, **options: Any) -> dict[str, Any]:
+    """The options of a report of shapes. Another model takes none."""
+    if "analyses" in inspect.signature(_reporter(fit).report).parameters:
+        return options
+    if len(options["analyses"]):
+        raise InputError(f"`analyses` go with a fit of shapes, and not with a {type(fit).__name__}.")
+    return {}
+
+
+def answer(fit: Any, analyses: Sequence[Any] = ()) -> str:
     """Say what a fit found, in plain words.
 
     Parameters
     ----------
     fit : Fit
         What any model's `fit`, or `screen` or `load`, returned.
+    analyses : sequence, optional
+        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and `assign`.
 
     Returns
     -------
@@ -44,17 +57,19 @@ def answer(fit: Any) -> str:
     >>> print(bg.report.answer(fit))
     The average sound shows no clear change across the map ...
     """
-    paragraphs = _reporter(fit).answer(fit)
+    paragraphs = _reporter(fit).answer(fit, **_study(fit, analyses=analyses))
     return "\n\n".join(filter(None, [fit.warning, *paragraphs]))
 
 
-def methods(fit: Any) -> str:
+def methods(fit: Any, analyses: Sequence[Any] = ()) -> str:
     """Describe how a fit was made, for a paper's methods section.
 
     Parameters
     ----------
     fit : Fit
         What any model's `fit`, or `screen` or `load`, returned.
+    analyses : sequence, optional
+        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and `assign`.
 
     Returns
     -------
@@ -67,10 +82,17 @@ def methods(fit: Any) -> str:
     >>> "Tavakoli" in bg.report.methods(fit)
     True
     """
-    return _reporter(fit).methods(fit)
+    return _reporter(fit).methods(fit, **_study(fit, analyses=analyses))
 
 
-def write(fit: Any, path: str | Path) -> Path:
+def write(
+    fit: Any,
+    path: str | Path,
+    analyses: Sequence[Any] = (),
+    *,
+    figures: bool = False,
+    recordings: bool = True,
+) -> Path:
     """Write a fit's whole report as one HTML file, which needs no network.
 
     Parameters
@@ -79,6 +101,14 @@ def write(fit: Any, path: str | Path) -> Path:
         What any model's `fit`, or `screen` or `load`, returned.
     path : str or Path
         The file to write. One that is already there is replaced only when the new one is whole.
+    analyses : sequence, optional
+        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and `assign`.
+    figures : bool, default False
+        Also write each main figure as a PDF and as a PNG at 300 dpi, in the folder "figures" beside the report,
+        which links to them. A fit of shapes also writes its typical calls as audio, in the folder "sounds".
+    recordings : bool, default True
+        For a fit of shapes: play a real call beside each typical call. The report then holds cuts of the
+        recordings.
 
     Returns
     -------
@@ -91,8 +121,10 @@ def write(fit: Any, path: str | Path) -> Path:
     >>> bg.report.write(fit, "report.html").exists()
     True
     """
-    path, page = Path(path).expanduser(), _reporter(fit).report(fit)
-    check_writable(path.parent, [path.name])
+    path, files = Path(path).expanduser(), dict[str, bytes]()
+    options = _study(fit, analyses=analyses, recordings=recordings)
+    check_writable(path.parent, [path.name, *["figures/*", "sounds/*"] * figures])
+    page = _reporter(fit).report(fit, files=files if figures else None, **options)
     with staged(path.parent) as stage:
-        (stage / path.name).write_text(page, encoding="utf-8", errors="backslashreplace")
+        write_files(stage, files | {path.name: page.encode(errors="backslashreplace")})
     return path

@@ -15,10 +15,14 @@ _NAMES = {
     "cost": "costs",
     "fit": "fitting",
     "Likelihood": "paper.likelihoods",
+    "MantelTest": "compare.mantel",
     "Model": "model",
+    "Ordination": "compare.ordination",
     "PAPER": "model",
+    "PermutationTest": "compare.permanova",
     "ShapeFit": "result",
     "Shared": "model",
     "simulate": "simulation",
+    "TreeComparison": "compare.ancestry",
 }
 __getattr__, __dir__ = namespace("bioacgp.shapes", _NAMES, ("plots",))

@@ -73,13 +73,13 @@ def _bootstrap(rng: np.random.Generator, scores: Floats, units: Units) -> Floats
     return mean + np.concatenate([errors, -errors])
 
 
-def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
-    """An approximate fit, which has typical calls, warps, distances and a tree, but no parameters."""
+def first_look(calls: Calls, seed: int = 0, times: Floats | None = None) -> ShapeFit:
+    """An approximate fit, with no parameters. Its typical calls are at these normalised `times`, or its own."""
     began = time.perf_counter()
     check(calls)
     if problems := limits.whole({"seed": seed}, {"seed": 0}):
         raise InputError(problems)
-    times, groups = shape_times(calls), by_group(calls)
+    times, groups = shape_times(calls) if times is None else times, by_group(calls)
     arrays, notes = shorten(calls, len(times))
     units, order = units_of(calls), np.argsort(np.concatenate([*groups.values()]))
     floored = calls.grid is not None and not calls.grid.paper
@@ -99,11 +99,11 @@ def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
     }
     found = with_scores(xr.Dataset(estimates, coords | {"call": np.arange(len(calls))}), calls)
     scores = found["score"].values
-    shapes = [_bootstrap(generator(seed, name), scores[rows], units[name]) for name, rows in groups.items()]
-    posterior = xr.Dataset(
-        {"shape": (("chain", "draw", *coords), np.stack(shapes, axis=1, dtype=np.float32)[None])},
-        coords | {"chain": [0], "draw": np.arange(DRAWS)},
-    )
+    shapes = np.empty((1, DRAWS, len(groups), *scores.shape[1:]), np.float32)
+    for place, (name, rows) in enumerate(groups.items()):
+        shapes[0, :, place] = _bootstrap(generator(seed, name), scores[rows], units[name])
+    draws = {"chain": [0], "draw": np.arange(DRAWS)}
+    posterior = xr.Dataset({"shape": ((*draws, *coords), shapes)}, coords | draws)
     settings = {
         "quick": True,
         "frames": {name: float(frames) for name, frames in fitted_frames(calls, quick=True).items()},
@@ -111,6 +111,4 @@ def first_look(calls: Calls, seed: int = 0) -> ShapeFit:
         "notes": cautions(notes),
         "seconds": time.perf_counter() - began,
     }
-    result = ShapeFit(calls, posterior, found, settings)
-    result.warn()
-    return result
+    return ShapeFit(calls, posterior, found, settings)

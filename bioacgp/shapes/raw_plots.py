@@ -22,6 +22,7 @@ from ..io.conditions import sound_around
 from ..io.filterbank import even_bands
 from ..io.levels import Grid
 from ..io.spectrograms import count_frames, frame_power
+from .drawing import wrapped
 
 # %% ../../nbs/shapes/raw_plots.ipynb #5dbbcf1a
 DEPTH, MOST_COLUMNS = 70.0, 400  # decibels; frames of a raw picture
@@ -103,9 +104,7 @@ def draw_raw_calls(calls: Calls, figure: Figure, most: int = 3) -> Figure:
             ax.locator_params(axis="x", nbins=3)
         for ax in axes[2 * len(picks) :]:
             ax.set_axis_off()
-        axes[0].set_ylabel(
-            textwrap.fill(name[:40].replace("_", " "), 16), fontsize=8, weight="bold", parse_math=False
-        )
+        axes[0].set_ylabel(wrapped(name, 14), fontsize=8, weight="bold", parse_math=False)
     figure.colorbar(mesh, ax=panels[0], label="Level (dB)", pad=0.01)
     figure.supxlabel("Time (s)", fontsize=9)
     figure.supylabel("Frequency (kHz)", fontsize=9)

@@ -52,13 +52,17 @@ class Units(NamedTuple):
         means = self.means(values)
         return (means - means.mean(axis=0)) / np.sqrt(len(means) * (len(means) - 1))
 
-    def pooled(self, values: Floats) -> tuple[Floats, Floats]:
-        """The mean of values (call, ...), with each unit weighted by its precision; and the d_j."""
-        means, sizes = self.means(values), self.sizes
-        within = np.mean((values - means[self.member]) ** 2) * len(values) / max(len(values) - len(sizes), 1)
-        between = max(means.var(axis=0, ddof=1).mean() - within * np.mean(1 / sizes), 0)
+    def pooled(self, values: Floats, by: Floats | None = None) -> tuple[Floats, Floats]:
+        """The mean of values (call, ...), with each unit weighted by its precision; and the d_j.
+
+        The precisions are those of the values, or of the others that are given as `by`.
+        """
+        by, sizes = values if by is None else by, self.sizes
+        centres = self.means(by)
+        within = np.mean((by - centres[self.member]) ** 2) * len(by) / max(len(by) - len(sizes), 1)
+        between = max(centres.var(axis=0, ddof=1).mean() - within * np.mean(1 / sizes), 0)
         precisions = 1 / (between + within / sizes) if within else np.ones(len(sizes))
-        weights = precisions / precisions.sum()
+        weights, means = precisions / precisions.sum(), self.means(values)
         mean = np.tensordot(weights, means, 1)
         return mean, ((means - mean).T * np.sqrt(weights / (len(sizes) - 1))).T
 

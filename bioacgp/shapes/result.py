@@ -7,8 +7,9 @@ __all__ = ['SHARED', 'unwarp', 'stands_out', 'ShapeFit']
 
 # %% ../../nbs/shapes/result.ipynb #3d990107
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ from .. import results
 from ..diagnostics import LEAST_DRAWS
 from ..errors import InputError, InputWarning
 from ..io.collection import Calls
+from .analyses import Analyses
 from .compare import trees
 from .compare.confounding import Confounding, confounding
 from .compare.scores import with_scores
@@ -57,7 +59,7 @@ SHARED = ("sigma2", "lambda", "gamma", "rho", "phi_h", "phi_d", "phi_c", "range_
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShapeFit(results.Fit):
+class ShapeFit(Analyses):
     """Each group's typical call with its uncertainty, and the comparisons between groups.
 
     `bg.shapes.fit` and `bg.load` make one. Throughout, `time` is normalised time: it runs from 0 at the start
@@ -196,15 +198,54 @@ class ShapeFit(results.Fit):
     @cached_property
     def _study(self) -> Study:
         estimates = self.estimates if self._scored else with_scores(self.estimates, self.calls)
-        return Study(
-            self.calls, self.groups, estimates["score"].transpose("call", "time", "frequency").values
-        )
+        scores = estimates["score"].transpose("call", "time", "frequency").values
+        return Study(self.calls, self.groups, scores, self.settings.get("duration", 0.0))
 
-    def distances(self, *, between_means: bool = False, posterior_mean: bool = False) -> pd.DataFrame:
+    @cached_property
+    def _resamples(self) -> NDArray[np.float64]:
+        """The distances (draw, group, group) that the tree's support comes from."""
+        if len(self.groups) < 2:
+            raise InputError(
+                f"A tree needs at least two groups, and this fit has only {self.groups[0]}. Give the calls "
+                "groups, with sub-folders, `group=` or `group_pattern=`."
+            )
+        return self._study.draws() if self._scored else self._distances
+
+    def with_duration(self, weight: float | None = 1.0) -> "ShapeFit":
+        """The same fit, with the calls' duration in its distances, tree, tests and report.
+
+        Parameters
+        ----------
+        weight : float or None, default 1
+            A distance gains this times the squared difference in 10 log10 of the duration. At 1, twice the
+            duration adds 9 dB². With 0 duration is left out, as it is at first, and with None nothing changes.
+
+        Returns
+        -------
+        ShapeFit
+            A fit that shares this one's draws.
+
+        Examples
+        --------
+        >>> fit.with_duration().distances().equals(fit.distances(duration=True))
+        True
+        """
+        if weight is not None and not (isinstance(weight, Real) and 0 <= weight < np.inf):
+            raise InputError(f"The weight of duration must be a number from 0 up, not {weight!r}.")
+        if weight is None or weight == self.settings.get("duration", 0):
+            return self
+        if not self._scored:
+            raise InputError("This fit is in format 1, and keeps its distances. Fit its `calls` again.")
+        return replace(self, settings=self.settings | {"duration": float(weight)})
+
+    def distances(
+        self, *, between_means: bool = False, posterior_mean: bool = False, duration: float | None = None
+    ) -> pd.DataFrame:
         """The mean squared difference between each two typical calls, in dB².
 
-        Shapes are centred and compared in normalised time, so neither loudness nor duration enters. The bias
-        from sampling few animals is removed, and a distance that then falls below zero is 0.
+        Shapes are centred and compared in normalised time, so loudness does not enter, nor duration unless it
+        is asked for. The bias from sampling few animals is removed, and a distance that then falls below zero
+        is 0.
 
         Parameters
         ----------
@@ -212,6 +253,8 @@ class ShapeFit(results.Fit):
             Give the paper's distance, between the posterior mean shapes. Sampling noise inflates it.
         posterior_mean : bool, default False
             Give the mean distance between the shapes' draws, which their uncertainty inflates further.
+        duration : bool or float, optional
+            Let duration enter, with a weight as in `with_duration`. True is a weight of 1.
 
         Returns
         -------
@@ -225,16 +268,22 @@ class ShapeFit(results.Fit):
         """
         if between_means and posterior_mean:
             raise InputError("`between_means` and `posterior_mean` are two distances. Ask for one.")
+        study = self.with_duration(duration)._study
         if between_means:
-            matrix = trees.distance_draws(self.shape["mean"].values[None])[0]
+            matrix = trees.distance_draws(self.shape["mean"].values[None])[0] + study.length_gaps
         elif posterior_mean or not self._scored:
-            matrix = self._distances.mean(axis=0)
+            matrix = self._distances.mean(axis=0) + study.length_gaps
         else:
-            matrix = self._study.unbiased.clip(0)
+            matrix = study.unbiased.clip(0)
         return pd.DataFrame(matrix, pd.Index(self.groups, name="group"), self.groups)
 
-    def distance_intervals(self) -> pd.DataFrame:
+    def distance_intervals(self, *, duration: float | None = None) -> pd.DataFrame:
         """Each pair of groups' distance, with a 95% confidence interval and a test.
+
+        Parameters
+        ----------
+        duration : bool or float, optional
+            Let duration enter, with a weight as in `with_duration`. True is a weight of 1.
 
         Returns
         -------
@@ -249,6 +298,8 @@ class ShapeFit(results.Fit):
         >>> list(fit.distance_intervals().columns)
         ['first', 'second', 'distance', 'lower', 'upper', 'between_means', 'unbiased', 'p_value']
         """
+        if (fit := self.with_duration(duration)) is not self:
+            return fit.distance_intervals()
         pairs, names = np.triu_indices(len(self.groups), 1), np.array(self.groups, dtype=object)
         lower, upper, p_value = self._study.comparisons.T
         if not self._scored:
@@ -310,7 +361,7 @@ class ShapeFit(results.Fit):
         """
         if len(self.groups) < 2:
             return None
-        return confounding(self.calls, self.shape["mean"].values, self.distances().to_numpy())
+        return confounding(self.calls, self.shape["mean"].values, self.distances(duration=0).to_numpy())
 
     @property
     def _doubts(self) -> list[str]:
@@ -346,16 +397,18 @@ class ShapeFit(results.Fit):
         >>> [child.tips for child in fit.root.children]
         [('species A', 'species B'), ('species C',)]
         """
-        if len(self.groups) < 2:
-            raise InputError(
-                f"A tree needs at least two groups, and this fit has only {self.groups[0]}. Give the calls "
-                "groups, with sub-folders, `group=` or `group_pattern=`."
-            )
-        draws = self._study.draws() if self._scored else self._distances
-        return trees.supported_tree(draws, self.groups, self.distances().to_numpy())
+        return trees.supported_tree(self._resamples, self.groups, self.distances().to_numpy())
 
-    def tree(self) -> str:
+    def tree(self, *, plain: bool = False, duration: float | None = None) -> str:
         """The UPGMA (average-linkage) tree of `distances()`, with bootstrap support.
+
+        Parameters
+        ----------
+        plain : bool, default False
+            Write labels that need no quotes, for R's ape, as in the results' tree.nwk. Spaces and Newick's own
+            punctuation become underscores, and an apostrophe becomes ’. By default such names are quoted.
+        duration : bool or float, optional
+            Let duration enter, with a weight as in `with_duration`. True is a weight of 1.
 
         Returns
         -------
@@ -372,7 +425,9 @@ class ShapeFit(results.Fit):
         >>> print(fit.tree())
         (('species A':...,'species B':...)...,'species C':...);
         """
-        return trees.newick(self.root)
+        return trees.newick(
+            self.with_duration(duration).root, trees.plain_labels(self.groups) if plain else None
+        )
 
     @property
     def warps(self) -> xr.Dataset:

@@ -26,10 +26,10 @@ class Estimate(NamedTuple):
     square: float  # the trace of V V
 
     @classmethod
-    def of(cls, scores: Floats, units: Units) -> "Estimate":
-        """From one group's scores, (call, ...)."""
+    def of(cls, scores: Floats, units: Units, extra: Floats | None = None) -> "Estimate":
+        """From one group's scores, (call, ...). The square of an `extra` number for each call adds to a distance."""
         cells = scores.reshape(len(scores), -1).astype(float) / np.sqrt(scores[0].size)
-        mean, deviations = units.pooled(cells)
+        mean, deviations = units.pooled(cells if extra is None else np.column_stack([cells, extra]), cells)
         gram, freedom = deviations @ deviations.T, len(deviations) - 1
         trace, square = float(np.trace(gram)), float(np.sum(gram**2))
         if freedom > 1:  # unbiased for normal units (Bai and Saranadasa 1996); two units give only a bound
@@ -90,12 +90,12 @@ def compare(first: Estimate, second: Estimate) -> Comparison:
 def distance_draws(groups: list[Estimate], rngs: list[np.random.Generator], draws: int = 1000) -> Floats:
     """Distances (draw, group, group), centred on the unbiased ones. Each group has its own generator."""
     means, traces = np.array([group.mean for group in groups]), np.array([group.trace for group in groups])
-    centre, found = unbiased(groups) - traces - traces[:, None], []
-    for _ in range(draws):
-        pairs = list(zip(groups, rngs))
+    centre, found = unbiased(groups) - traces - traces[:, None], np.empty((draws, len(groups), len(groups)))
+    pairs = list(zip(groups, rngs))
+    for draw in found:
         errors = np.array([rng.normal(size=group.freedom + 1) @ group.deviations for group, rng in pairs])
         tails = np.sqrt([group.freedom / rng.chisquare(group.freedom) for group, rng in pairs])
-        projections = tails[:, None] * (errors @ means.T)
-        linear = np.diag(projections)[:, None] - projections
-        found.append(centre + 2 * (linear + linear.T) + squareform(pdist(errors, "sqeuclidean")))
-    return np.array(found) * (1 - np.eye(len(groups)))
+        products = (2 * tails[:, None] * errors) @ means.T + errors @ errors.T
+        half = np.diag(products)[:, None] - products
+        draw[:] = (centre + half + half.T) * (1 - np.eye(len(groups)))
+    return found

@@ -11,6 +11,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import pdist, squareform
 
 from ...io.collection import Calls
 from . import components, distances
@@ -23,14 +24,54 @@ from ...util.findings import listing
 class Study:
     """The scores (call, time, band) of some calls, with their groups in the order of `names`."""
 
-    def __init__(self, calls: Calls, names: list[str], scores: Floats) -> None:
+    def __init__(self, calls: Calls, names: list[str], scores: Floats, duration: float = 0.0) -> None:
         rows, units = calls.table.groupby("group").indices, units_of(calls)
         self.calls, self.names, self.rows = calls, names, [rows[name] for name in names]
-        self.groups = [(scores[rows[name]], units[name]) for name in names]
+        self.scores, self.groups = scores, [(scores[rows[name]], units[name]) for name in names]
+        self.seconds = (calls.table["end"] - calls.table["start"]).to_numpy(float)
+        self.duration = duration  # its weight
+        self.lengths = np.sqrt(duration) * 10 * np.log10(self.seconds)  # the coordinate that it adds
 
     @cached_property
     def _estimates(self) -> list[distances.Estimate]:
-        return [distances.Estimate.of(*group) for group in self.groups]
+        return [
+            distances.Estimate.of(*group, self.lengths[rows] if self.duration else None)
+            for group, rows in zip(self.groups, self.rows)
+        ]
+
+    @property
+    def points(self) -> Floats:
+        """The calls as (call, coordinate), where a squared difference is a distance in dB²."""
+        return np.column_stack(
+            [self.scores.reshape(len(self.scores), -1) / np.sqrt(self.scores[0].size), self.lengths]
+        )
+
+    @property
+    def length_gaps(self) -> Floats:
+        """What duration adds to the distances between the groups' means, (group, group)."""
+        means = np.array([own.mean[-1] * bool(self.duration) for own in self._estimates])
+        return (means - means[:, None]) ** 2
+
+    @cached_property
+    def log_durations(self) -> Floats:
+        """Each group's mean log duration in seconds, its standard error and its degrees of freedom: (group, 3)."""
+        pairs = [(np.log(self.seconds[rows]), units) for rows, (_, units) in zip(self.rows, self.groups)]
+        return np.array(
+            [
+                (units.weights @ own, np.linalg.norm(units.deviations(own)), len(units.sizes) - 1)
+                for own, units in pairs
+            ]
+        )
+
+    def between_individuals(self) -> Floats:
+        """The distances between the individuals' means, in the order of their names."""
+        return squareform(
+            pdist(pd.DataFrame(self.points).groupby(self.calls.individuals).mean(), "sqeuclidean")
+        )
+
+    def nearest(self, shape: Floats, rows: np.ndarray) -> int:
+        """Which of these calls is nearest to a shape (time, band)."""
+        return int(rows[np.mean((self.scores[rows] - shape) ** 2, axis=(1, 2)).argmin()])
 
     @cached_property
     def unbiased(self) -> Floats:
@@ -49,7 +90,8 @@ class Study:
     def variance_components(self) -> pd.DataFrame:
         """The variance at each level of the design."""
         groups = [(scores, self.calls.individuals[rows]) for (scores, _), rows in zip(self.groups, self.rows)]
-        return components.variance_components(groups, self.unbiased)
+        shapes = Study(self.calls, self.names, self.scores) if self.duration else self
+        return components.variance_components(groups, shapes.unbiased)
 
     @cached_property
     def _splits(self) -> list[Split]:
