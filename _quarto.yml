@@ -22,6 +22,7 @@ website:
     - title: Guides
       contents:
         - guides/shapes.ipynb
+        - guides/study.ipynb
         - guides/density.ipynb
         - guides/dialects.ipynb
         - guides/compositions.ipynb
@@ -61,7 +62,7 @@ website:
         - docs/installing.md
         - docs/your-data.md
         - section: The five jobs
-          contents: [docs/shapes.md, docs/density.md, docs/dialects.md, docs/compositions.md, docs/leadlag.md]
+          contents: [docs/shapes.md, docs/study.md, docs/density.md, docs/dialects.md, docs/compositions.md, docs/leadlag.md]
         - docs/inputs.md
         - docs/clusters.md
         - docs/commands.md

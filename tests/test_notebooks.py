@@ -58,6 +58,7 @@ def test_notebook_runs(path, tmp_path, request):
 # What each guide's stored paragraph says of a run at full length. The tests' own runs are shortened.
 FULL_LENGTH = {
     "shapes": r"The fit converged\..*250 draws a chain from 4 chains.*R-hat was (\S+) and .*? size was (\d+)",
+    "study": r"The fit converged\..*250 draws a chain from 4 chains.*R-hat was (\S+) and .*? size was (\d+)",
     "compositions": r"We ran 4 chains .* after 300 of warm-up.*R-hat was at most (\S+), .*? at least (\d+)",
     "density": r"percentiles of 200 parametric bootstrap replicates",
     "dialects": r"tested by 999 permutations",

@@ -89,10 +89,7 @@ def _differences(found: list[xr.Dataset]) -> Part:
             f"difference-{number + 1}",
         )
 
-    methods = (
-        "Differences between groups were mapped with simultaneous 95% confidence bands, from moderated t "
-        "statistics (Smyth 2004) and the simulated maximum of a Gaussian field as smooth as the residuals."
-    )
+    methods = "Differences between typical calls were mapped with simultaneous 95% bands. In each cell we took the wider of two: one from the largest standardised deviation of the draws, and one from moderated t statistics of the independent units (Smyth 2004)."
     return Part(
         list(map(_where, found)),
         lambda: Section("Where do they differ?", list(starmap(drawn, enumerate(found)))),
@@ -281,11 +278,7 @@ def _naming(fit: ShapeFit, assigned: list[pd.DataFrame]) -> Part:
         f"{listing((f'{name} ({number})' for name, number in new['best'].value_counts().items()), 8)}. {_record(fit)}"
         for new in assigned
     ]
-    methods = (
-        "Calls were classified by a linear discriminant analysis of their cepstral coefficients and log duration, with "
-        "shrinkage (Ledoit and Wolf 2004). Its probabilities were calibrated by temperature scaling, and its accuracy "
-        "measured, by ten-fold cross-validation over the independent units."
-    )
+    methods = "Calls were classified by a linear discriminant analysis of their cepstral coefficients and log duration, with shrinkage (Ledoit and Wolf 2004). Its probabilities were calibrated, and its accuracy measured, by ten-fold cross-validation over the independent units."
     return Part(answer, lambda: _naming_section(fit, assigned), methods)
 
 # %% ../../nbs/report/comparative.ipynb #c1b40c28

@@ -10,6 +10,7 @@ __all__ = ['Files', 'NUTS', 'Picture', 'picture', 'figure_files', 'number', 'Aud
 import base64
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from io import BytesIO
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 from matplotlib import rc_context
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import bioacgp
@@ -36,10 +38,17 @@ class Picture(NamedTuple):
     figure: Figure | None = None
 
 
-def _saved(figure: Figure, **options: Any) -> bytes:
-    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+@contextmanager
+def _drawing() -> Iterator[None]:
+    style: Any = {"pdf.fonttype": 42, "figure.constrained_layout.use": False, "figure.autolayout": False}
+    with warnings.catch_warnings(), rc_context(style):
         # A name in a script that the font lacks is still legible in the page's own text.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _saved(figure: Figure, **options: Any) -> bytes:
+    with _drawing():
         figure.savefig(contents := BytesIO(), facecolor="white", **options)
     return contents.getvalue()
 
@@ -48,9 +57,12 @@ def picture(
     draw: Callable[[Figure], object], size: tuple[float, float], caption: str, name: str = ""
 ) -> Picture:
     """What `draw` puts on a new figure of this size in inches. A main figure has a `name` for its files."""
-    draw(figure := Figure(size, layout="constrained"))
+    draw(figure := FigureCanvasAgg(Figure(size, dpi=110, layout="constrained")).figure)
+    with _drawing():  # the layout is most of the work, and `savefig` would do it twice for every copy
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
     png = base64.b64encode(_saved(figure, format="png", dpi=110)).decode()
-    figure.set_layout_engine(None)  # later copies keep this layout, which is most of the work
     return Picture(png, round(96 * size[0]), caption, name, figure if name else None)
 
 

@@ -173,13 +173,12 @@ def _shown(fit: ShapeFit) -> list[str]:
 
 def _group(fit: ShapeFit, group: str) -> Section:
     def draw(figure: Figure) -> None:
-        grid = figure.add_gridspec(2, height_ratios=[2, 3])
-        above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        mean, sd, warps = above.subplots(1, 3)
+        figure.set_layout_engine("none")  # fixed places are far quicker
+        mean, sd, warps = (figure.add_axes((0.06 + 0.345 * k, 0.68, 0.24, 0.27)) for k in range(3))
         plots.plot_shape(fit, group, mean).set_title("Typical call")
         plots.plot_shape(fit, group, sd, sd=True).set_title("Its uncertainty")
         plots.plot_warps(fit, group, warps).set_title("Warps")
-        plots.plot_alignment(fit, group, below.subplots())
+        plots.plot_alignment(fit, group, figure.add_axes((0.06, 0.08, 0.865, 0.45)))
 
     caption = (
         f"{group}. Above: the typical call, its standard deviation, and each call's warp "
@@ -193,7 +192,15 @@ def _traces(fit: ShapeFit) -> Section:
     summary, groups = fit.summary().fillna({"ess": 0}), _shown(fit)
 
     def draw(figure: Figure) -> None:
-        for group, axes in zip(groups, figure.subplots(len(groups), 2, squeeze=False)):
+        figure.set_layout_engine("none")
+        margins = {
+            "left": 0.08,
+            "right": 0.99,
+            "bottom": 0.24 / len(groups),
+            "top": 1 - 0.22 / len(groups),
+            "hspace": 0.8,
+        }
+        for group, axes in zip(groups, figure.subplots(len(groups), 2, squeeze=False, gridspec_kw=margins)):
             rows = summary[(summary["group"] == group) & (summary["parameter"] != "shape")]
             for ax, name in zip(axes, [rows.loc[rows["ess"].idxmin(), "parameter"], "shape"]):
                 plots.plot_trace(fit, group, ax, parameter=name)

@@ -25,7 +25,7 @@ from . import synthesis
 from .compare import trees
 from .compare.ancestry import TreeComparison, compare_with
 from .compare.assignment import Classifier
-from .compare.bands import simultaneous
+from .compare.bands import robust_half_width, simultaneous
 from .compare.designs import design_of
 from .compare.geography import sites_of
 from .compare.mantel import MantelTest
@@ -55,6 +55,8 @@ class Analyses(results.Fit):
 
         @property
         def groups(self) -> list[str]: ...
+        @property
+        def approximate(self) -> bool: ...
         @cached_property
         def shape(self) -> xr.Dataset: ...
         @property
@@ -113,8 +115,8 @@ class Analyses(results.Fit):
         Returns
         -------
         xarray.Dataset
-            Over (time, frequency), in dB: the `mean` difference of the aligned calls, its standard error
-            `sd`, and the ends `lower` and `upper` of a band that holds in all cells at once. `differs` is
+            Over (time, frequency), in dB: the posterior `mean` and `sd` of the difference
+            between the typical calls, and the ends `lower` and `upper` of a band that holds in all cells at once. `differs` is
             True where the band excludes zero.
 
         Examples
@@ -123,7 +125,11 @@ class Analyses(results.Fit):
         True
         """
         check_groups(self.groups, first, second)
-        band = simultaneous(*(self._study.groups[self.groups.index(name)] for name in (first, second)))
+        a, b = map(self.groups.index, (first, second))
+        draws = np.concatenate(self._shapes[:, :, a] - self._shapes[:, :, b])
+        band = simultaneous(
+            draws, robust_half_width(self._study.groups[a], self._study.groups[b]), self.approximate
+        )
         dims = ("time", "frequency")
         found = xr.Dataset(
             {name: (dims, values, {"units": "dB"}) for name, values in band.items()},

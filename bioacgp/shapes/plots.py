@@ -157,7 +157,7 @@ def plot_alignment(fit: ShapeFit, group: str | None = None, ax: Axes | None = No
     --------
     >>> ax = bg.shapes.plots.plot_alignment(fit, "species A", most=3)
     """
-    group, calls, aligned = _group(fit, group), fit.calls.spectrograms, fit.aligned()
+    group, calls, aligned = _group(fit, group), fit.calls.spectrograms, fit._aligned
     rows = sorted(np.flatnonzero(fit.calls.table["group"] == group), key=lambda row: -len(calls[row]))
     rows = [rows[place] for place in np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
     ax = axes(ax, (8, 1.2 + 0.7 * len(rows)))

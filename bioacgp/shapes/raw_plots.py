@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ..errors import InputError
 from ..io.collection import Calls
@@ -36,7 +36,7 @@ CAPTION = (
 def _axis(ax: Axes, low: float, high: float) -> None:
     ax.set(yscale="log", ylim=(low, high))
     steps = (1,) if high > 200 * low else (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
-    ax.yaxis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
+    ax.yaxis.set(major_locator=LogLocator(subs=steps), minor_locator=NullLocator())
     ax.yaxis.set_major_formatter(FuncFormatter(lambda hertz, _: f"{hertz / 1000:g}"))
     ax.tick_params(labelsize=7, length=2, pad=1)
 
@@ -80,9 +80,11 @@ def draw_raw_calls(calls: Calls, figure: Figure, most: int = 3) -> Figure:
         raise InputError(
             "These calls were not read from recordings by this version, so there are no raw calls to show."
         )
-    ratios, panels = (
-        calls.conditions["snr"].values,
-        figure.subplots(len(calls.groups), 2 * most, squeeze=False),
+    figure.set_layout_engine("none")  # margins in inches are far quicker, with so many panels
+    ratios, (width, height) = calls.conditions["snr"].values, figure.get_size_inches()
+    margins = {"left": 1 / width, "right": 1 - 0.85 / width, "bottom": 0.5 / height, "top": 1 - 0.2 / height}
+    panels = figure.subplots(
+        len(calls.groups), 2 * most, squeeze=False, gridspec_kw=margins | {"wspace": 0.25, "hspace": 0.38}
     )
     for name, axes in zip(calls.groups, panels):
         rows = sorted(np.flatnonzero(calls.table["group"] == name), key=lambda row: ratios[row])
@@ -99,13 +101,16 @@ def draw_raw_calls(calls: Calls, figure: Figure, most: int = 3) -> Figure:
             }
             mesh = right.pcolormesh(kept["time"], calls.frequencies, (kept - kept.max()).values.T, **style)
             _axis(right, *calls.frequencies[[0, -1]])
-            left.set_title(f"Call {row}, {ratios[row]:.0f} dB", fontsize=8, pad=2)
+            left.set_title(f"Call {row}, {ratios[row]:.0f} dB", fontsize=8, pad=2, y=1)
         for ax in axes:
             ax.locator_params(axis="x", nbins=3)
         for ax in axes[2 * len(picks) :]:
             ax.set_axis_off()
         axes[0].set_ylabel(wrapped(name, 14), fontsize=8, weight="bold", parse_math=False)
-    figure.colorbar(mesh, ax=panels[0], label="Level (dB)", pad=0.01)
-    figure.supxlabel("Time (s)", fontsize=9)
-    figure.supylabel("Frequency (kHz)", fontsize=9)
+    row = panels[0, -1].get_position()
+    figure.colorbar(
+        mesh, cax=figure.add_axes((row.x1 + 0.1 / width, row.y0, 0.1 / width, row.height)), label="Level (dB)"
+    )
+    figure.supxlabel("Time (s)", fontsize=9, y=0.05 / height)
+    figure.supylabel("Frequency (kHz)", fontsize=9, x=0.05 / width)
     return figure

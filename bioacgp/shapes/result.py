@@ -405,8 +405,8 @@ class ShapeFit(Analyses):
         Parameters
         ----------
         plain : bool, default False
-            Write labels that need no quotes, for R's ape, as in the results' tree.nwk. Spaces and Newick's own
-            punctuation become underscores, and an apostrophe becomes ’. By default such names are quoted.
+            Write the labels for R's ape, as in the results' tree.nwk: a space becomes an underscore, and an
+            apostrophe becomes ’. By default such names are quoted, and ape keeps the quotes or loses the name.
         duration : bool or float, optional
             Let duration enter, with a weight as in `with_duration`. True is a weight of 1.
 
@@ -461,6 +461,10 @@ class ShapeFit(Analyses):
         >>> fit.aligned().shape
         (18, 16, 35)
         """
+        return self._aligned.copy()
+
+    @cached_property
+    def _aligned(self) -> xr.DataArray:
         warps, mean, moved = self.warps, self.shape["mean"], []
         shapes = dict(zip(self.groups, mean.values))
         for call, warp, group in zip(self.calls.spectrograms, warps["mean"].values, warps["group"].values):

@@ -180,7 +180,7 @@ def draw_tanglegram(
         text = wrapped(name, 26, lines=2 if few else 1)
         ax.text(0.25, row, text, **style)
         ax.text(0.75, rows[1][name], text, ha="right", **style)
-        ax.plot([0.445, 0.555], [row, rows[1][name]], color=LINES[1], linewidth=1.4 if few else 0.6)
+        ax.plot([0.44, 0.56], [row, rows[1][name]], color=LINES[1], linewidth=1.4 if few else 0.6)
     return ax
 
 

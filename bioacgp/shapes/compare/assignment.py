@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.fft import dct
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
-from scipy.special import log_softmax, softmax, stdtr
+from scipy.special import log_softmax, stdtr
 
 from ...io.collection import Calls
 from .scores import filled
@@ -44,7 +44,7 @@ def discriminant(x: Floats, member: np.ndarray, units: np.ndarray, groups: int) 
 
 
 def _squared(x: Floats, means: Floats, whitening: Floats) -> Floats:
-    return cdist(x @ whitening, means @ whitening, "sqeuclidean")
+    return cdist(x @ whitening, means @ whitening, "sqeuclidean") + 1e-12
 
 
 def _folds(calls: Calls, most: int = 10) -> np.ndarray:
@@ -55,17 +55,19 @@ def _folds(calls: Calls, most: int = 10) -> np.ndarray:
     return folds
 
 
-def _temperature(squared: Floats, member: np.ndarray, units: np.ndarray) -> float:
-    """The T with the least cross-entropy on held-out calls, when every unit counts once."""
-    sizes, groups = np.bincount(units), squared.shape[1]
-    doubt = 1 / (len(sizes) + 2)
-    targets = np.where(member[:, None] == np.arange(groups), 1 - doubt, doubt / max(groups - 1, 1))
+def _log_chances(squared: Floats, tail: Floats) -> Floats:
+    return log_softmax(-np.exp(tail[0]) * np.log1p(squared / np.exp(tail[1])), axis=1)
 
-    def loss(log_temperature: float) -> float:
-        logs = log_softmax(-squared / 2 / np.exp(log_temperature), axis=1)
-        return float(-np.sum(targets * logs / sizes[units, None]))
 
-    return float(np.exp(minimize_scalar(loss, bounds=(-3, 20), method="bounded").x))
+def _calibrated(squared: Floats, member: np.ndarray) -> Floats:
+    """The log a and log b with the least cross-entropy on the held-out calls."""
+    groups, doubt = np.arange(squared.shape[1]), 1 / (len(member) + 2)
+    rival = np.where(member[:, None] == groups, np.inf, squared).argmin(axis=1)
+    targets = (1 - doubt) * (member[:, None] == groups) + doubt * (rival[:, None] == groups)
+    start, bounds = [2, np.log(np.median(squared.min(axis=1)))], [(-5, 8), (-5, 25)]
+    return minimize(
+        lambda tail: -np.vdot(targets, _log_chances(squared, tail)) / len(member), start, bounds=bounds
+    ).x
 
 # %% ../../../nbs/shapes/compare/assignment.ipynb #722e56f6
 NONE = "none of these"
@@ -77,7 +79,7 @@ class Classifier(NamedTuple):
     groups: list[str]
     means: Floats
     whitening: Floats
-    temperature: float
+    tail: Floats  # log a and log b
     member: np.ndarray  # each call's group
     held_out: Floats  # (call, group): its squared distances when its individual was held out
 
@@ -90,14 +92,14 @@ class Classifier(NamedTuple):
         held_out = np.zeros((len(x), len(groups)))
         for out in (folds == fold for fold in np.unique(folds)):
             held_out[out] = _squared(x[out], *discriminant(x[~out], member[~out], units[~out], len(groups)))
-        temperature = _temperature(held_out, member, units)
-        return cls(groups, *discriminant(x, member, units, len(groups)), temperature, member, held_out)
+        tail = _calibrated(held_out, member)
+        return cls(groups, *discriminant(x, member, units, len(groups)), tail, member, held_out)
 
     def typicality(self, squared: Floats) -> Floats:
         """The proportion of a group's own calls that lie further from it than these squared distances."""
-        own = np.log(self.held_out[np.arange(len(self.member)), self.member] + 1e-12)
+        own = np.log(self.held_out[np.arange(len(self.member)), self.member])
         spread = own.std(ddof=1) * np.sqrt(1 + 1 / len(own)) + 1e-12
-        return stdtr(len(own) - 1, (own.mean() - np.log(squared + 1e-12)) / spread)
+        return stdtr(len(own) - 1, (own.mean() - np.log(squared)) / spread)
 
     def table(self, squared: Floats) -> pd.DataFrame:
         """The probabilities, the best label and the typicality of calls with these distances (call, group)."""
@@ -106,7 +108,7 @@ class Classifier(NamedTuple):
             np.array(self.groups, object)[squared.argmin(axis=1)],
         )
         headers = [f"group {name}" if name in ("best", "typicality") else name for name in self.groups]
-        table = pd.DataFrame(softmax(-squared / 2 / self.temperature, axis=1), columns=headers)
+        table = pd.DataFrame(np.exp(_log_chances(squared, self.tail)), columns=headers)
         return table.assign(
             best=np.where(typicality < 0.01, NONE, likeliest), typicality=typicality
         ).rename_axis("call")

@@ -76,13 +76,14 @@ def _quoted(name: str) -> str:
 
 
 def plain_labels(names: Sequence[str]) -> dict[str, str]:
-    """A distinct label for each name, that needs no quotes. A name that needs none is its own."""
+    """A distinct label for each name, as it is written in Newick, with quotes only where nothing else will do."""
     labels = {name: name for name in names if _quoted(name) == name}
     for name in (name for name in names if name not in labels):
-        label = re.sub(_SPECIAL, "_", name.replace("'", "’"))
-        while label in labels.values():
-            label += "_"
-        labels[name] = label
+        text = name.replace("'", "’")
+        text = bare if _quoted(bare := re.sub(r"\s", "_", text)) == bare else text
+        while _quoted(text) in labels.values():
+            text += "_"
+        labels[name] = _quoted(text)
     return {name: labels[name] for name in names}
 
 
