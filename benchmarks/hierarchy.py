@@ -1,6 +1,7 @@
 """Whether the default shapes model's intervals hold, on simulated studies and on real recordings."""
 
 import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -14,6 +15,9 @@ import bioacgp as bg
 from bioacgp.runtime import executor
 from bioacgp.shapes.mcmc import calibration, warmup
 from bioacgp.shapes.simulation import SMOOTH_TRUTH, Simulation
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import studies
 
 SHORT = {"draws": 75, "max_draws": 75, "progress": False}  # 60 short chains a group
 
@@ -110,15 +114,9 @@ def ranks(sets: int) -> None:
 def halves(splits: int, quick: bool) -> None:
     """Deal each bird species' recordings into two halves, which should agree."""
     calls, rows = bg.read_calls(local("field-birds")), []
-    groups, units = calls.table["group"], pd.Series(calls.individuals)
     for seed in range(splits):
         rng = np.random.default_rng(seed)
-        half = units.groupby(groups).transform(
-            lambda own, rng=rng: own.isin(rng.permutation(own.unique())[::2])
-        )
-        names = groups + np.where(half, "/1", "/2")
-        enough = (names.map(names.value_counts()) >= 3) & (units.groupby(names).transform("nunique") >= 2)
-        kept = calls.regroup(names).select(enough.groupby(groups).transform("all").to_numpy())
+        kept = studies.halves(calls, rng)
         fit = bg.shapes.fit(kept, seed=seed, quick=quick, **SHORT)
         draws = np.concatenate(fit.posterior["shape"].values)
         lower, upper = np.quantile(draws[:, ::2] - rng.permutation(draws[:, 1::2]), [0.025, 0.975], axis=0)

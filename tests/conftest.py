@@ -28,9 +28,12 @@ def pytest_configure(config):
         subprocess.run([sys.executable, "-c", code], check=True, timeout=600)
 
 
-# The quick tier: the structure of the package, the readers, the shared maths, saved fits, and each model's core.
-QUICK = """test_layers test_interface test_chapters test_saved test_api.py::test_the_docstring test_kernels
-    test_warping test_diagnostics test_scoring test_trees"""
+# The quick tier: the package's structure, the readers, the shared maths, saved fits, and each model's core.
+QUICK = """test_layers test_interface test_chapters test_api.py::test_the_docstring test_saved test_results
+    test_io_annotations test_io_birdnet test_io_calls test_io_tables test_inputs_formats test_inputs_audio
+    test_kernels test_warping test_nngp test_diagnostics test_scoring test_trees test_phylogenies
+    test_shapes_quick test_plots test_report.py test_cli_check test_ascr_reading test_ascr_frogs test_dcov_fit
+    test_esag_reading test_esag_distribution test_gplag_reading test_gplag_model"""
 LONG = ["test_site", "test_notebooks", "test_shapes_end_to_end"]
 
 

@@ -30,7 +30,9 @@ def simulated(rng, sizes, species):
 
 def between_animals(rng, **options):
     """Two samples of one species, with a sex and a mass for each animal. Males call more."""
-    males = [rng.permutation(np.arange(count) < rng.integers(2, count - 1)) for count in rng.integers(5, 9, 2)]
+    males = [
+        rng.permutation(np.arange(count) < rng.integers(2, count - 1)) for count in rng.integers(5, 9, 2)
+    ]
     sizes = [np.where(own, rng.integers(3, 7, len(own)), rng.integers(1, 3, len(own))) for own in males]
     calls, each = simulated(rng, sizes, [rng.integers(2**31)] * 2)[0], np.concatenate(sizes)
     calls.table["sex"] = np.repeat(np.concatenate(males), each)
@@ -68,7 +70,10 @@ def between_groups(rng, **options):
     calls.table[["x", "y"]] = np.repeat(rng.uniform(0, 1e5, (8, 2)), each, axis=0)
     fit = quietly(bg.shapes.fit, calls, **options)
     tree = fit.compare_tree(random_tree(rng, fit.groups))
-    found = {"recorder": fit.test("recorder", permutations=199).p_value, "geography": fit.compare_places().p_value}
+    found = {
+        "recorder": fit.test("recorder", permutations=199).p_value,
+        "geography": fit.compare_places().p_value,
+    }
     return found | {"Mantel": tree.mantel.p_value, "K": tree.signal.loc["shape", "p_value"]}
 
 
@@ -101,7 +106,9 @@ def held_out(calls, seed):
     table = pd.concat(parts).sort_index()
     chances = table[calls.groups].fillna(0)
     return table.assign(
-        ours=table["best"] == table["truth"], stated=chances.max(axis=1), right=chances.idxmax(axis=1) == table["truth"]
+        ours=table["best"] == table["truth"],
+        stated=chances.max(axis=1),
+        right=chances.idxmax(axis=1) == table["truth"],
     )
 
 

@@ -15,6 +15,7 @@ from fakes import fit_of
 
 import bioacgp as bg
 from bioacgp.cli import main
+from bioacgp.report import comparative, recordings
 from bioacgp.report import shapes as shapes_report
 from bioacgp.shapes.compare.trees import clusters
 
@@ -28,7 +29,10 @@ FILES = {
     "distance_intervals.csv",
     "calls.csv",
     "tree.nwk",
+    *("trees.nwk", "tips.csv", "confusion.csv", "typical_calls.csv", "scores.csv", "ordination_axes.csv"),
+    "durations.csv",
 }
+FOLDERS = {"figures", "sounds"}
 
 
 def write_clips(folder, groups=("a", "b", "c")):
@@ -73,7 +77,8 @@ def sampler(monkeypatch):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(shapes_report, "picture", lambda draw, size, caption: caption)
+    for module in (shapes_report, comparative, recordings):
+        monkeypatch.setattr(module, "picture", lambda draw, size, caption, name="": caption)
 
 
 def run(*arguments):
@@ -94,7 +99,7 @@ def contents(folder):
 def test_shapes_writes_results_that_agree(tmp_path, out, sampler):
     clips = write_clips(tmp_path / "clips", ["=1+1", "b, c", "d"])
     result = run("shapes", clips, "--out", out, "--seed", 3)
-    assert result.exit_code == 0 and set(os.listdir(out)) == FILES
+    assert result.exit_code == 0 and set(os.listdir(out)) == FILES | FOLDERS
     assert sampler.asked == [{"seed": 3, "progress": True, "checkpoint": out / ".progress"}]
     fit = bg.load(out / "fit.nc")
     np.testing.assert_allclose(pd.read_csv(out / "summary.csv").iloc[:, 2:], fit.summary().iloc[:, 2:])
@@ -139,7 +144,8 @@ def test_one_group_leaves_no_stale_tree(clips, out, no_figures):
     earlier(out)
     result = run("shapes", clips, "--only", "a", "--out", out)
     assert "no tree" in result.stdout
-    assert set(os.listdir(out)) == FILES - {"tree.nwk", "distance_intervals.csv"} | {"mine.txt"}
+    of_pairs = {"tree.nwk", "trees.nwk", "tips.csv", "confusion.csv", "distance_intervals.csv"}
+    assert set(contents(out)) == FILES - of_pairs | {"mine.txt"}
 
 
 def test_bad_input_is_one_message_and_touches_nothing(clips, out, sampler):
@@ -184,7 +190,7 @@ def test_names_in_an_old_encoding_are_written_with_escapes(clips, out):
 
 
 def test_a_failure_in_writing_keeps_the_old_results_and_the_new_fit(clips, out, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise OSError(28, "No space left on device")
 
     before = earlier(out)
@@ -242,7 +248,7 @@ def test_the_demo_judges_its_tree(out, monkeypatch, no_figures, truth, verdict):
     monkeypatch.setitem(vars(bg), "datasets", SimpleNamespace(write_demo_calls=write_demo_calls))
     result = run("demo", "--out", out, "--draws", 20)
     assert result.exit_code == 0 and f"The true tree {verdict}" in result.stdout
-    assert set(os.listdir(out)) == FILES | {"demo-calls", "demo-tree.nwk"}
+    assert set(os.listdir(out)) == FILES | {"sounds", "demo-calls", "demo-tree.nwk"}
     assert clusters((out / "demo-tree.nwk").read_text()) == clusters(truth)
 
 

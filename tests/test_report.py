@@ -32,10 +32,10 @@ def test_the_report_is_complete_self_contained_and_escaped():
     html = report(fit)
     page = Parsed(html.replace('<link rel="icon" href="data:,">', "", 1))  # it stops a request for an icon
     assert not page.tags & {"b", "i", "u", "script", "link"} and "url(" not in html
-    assert len(page.links) == 6
-    assert all(
-        base64.b64decode(link.removeprefix("data:image/png;base64,"))[1:4] == b"PNG" for link in page.links
-    )
+    kinds = {"data:image/png": b"\x89PNG", "data:audio/wav": b"RIFF"}
+    held = [link.split(";base64,") for link in page.links if not link.startswith("#")]
+    assert [kind for kind, _ in held].count("data:image/png") == 8 and len(held) == 8 + len(names)
+    assert all(base64.b64decode(contents)[:4] == kinds[kind] for kind, contents in held)
     for wanted in [
         *names,
         "<script>.wav",
@@ -47,7 +47,10 @@ def test_the_report_is_complete_self_contained_and_escaped():
     ]:
         assert wanted in page.text
     assert (
-        html.index("The most alike") < html.index("<img") < html.index("Diagnostics") < html.index("Methods")
+        html.index("The most alike")
+        < html.index("<img")
+        < html.index("<h2>Diagnostics")
+        < html.index("<h2>Methods")
     )
     assert "not reliable" not in html
 

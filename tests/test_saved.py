@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bioacgp as bg
-from bioacgp import results
-from bioacgp.results import registry
+from bioacgp import loading, results
 
 FILES = sorted(Path(__file__).with_name("saved").glob("*.nc"))
 EACH = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
@@ -23,7 +22,7 @@ EACH = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 
 def test_every_model_and_every_format_has_a_sample():
     headers = [xr.load_dataset(path).attrs for path in FILES]
-    assert {header["model"] for header in headers} == set(registry._MODELS)
+    assert {header["model"] for header in headers} == set(loading._MODELS)
     assert {header["format_version"] for header in headers} == set(range(1, results.FORMAT + 1))
 
 

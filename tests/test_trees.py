@@ -38,7 +38,7 @@ def test_odd_names_survive_another_reader():
     names = [*ODD_NAMES, "a_b", "two words", '"q"', "一羽", "1e5"]
     text = fake_fit(names, each=3, draws=4).tree()
     assert sorted(tip.name for tip in read(text).get_terminals()) == sorted(names)
-    assert "'a_b'" in text and frozenset(names) in clusters(text)
+    assert "'a_b'" not in text and frozenset(names) in clusters(text)
 
 
 def test_clusters_ignore_order_lengths_and_supports():

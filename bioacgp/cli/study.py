@@ -145,9 +145,7 @@ class Questions(NamedTuple):
         files["mantel.csv"] = pd.DataFrame(rows, columns=["against", "r", "lower", "upper", "p_value"])
         if new is not None:
             analyses.append(
-                new.table[["file", "start", "end"]]
-                .rename_axis("call")
-                .join(fit.assign(new), lsuffix="_input")
+                pd.concat([new.table[["file", "start", "end"]], fit.assign(new)], axis=1).rename_axis("call")
             )
             files["assignments.csv"] = analyses[-1]
         return analyses, files

@@ -29,6 +29,8 @@ MODELS = (
     Entry("gplag", "leadlag", {"gplag": "LagFit", "gplag screen": "Screen"}),
 )
 
+_MODELS = {kind: entry for entry in MODELS for kind in entry.classes}  # by the name in a saved file
+
 
 def entry_of(fit: Any) -> Entry | None:
     """The model that made this fit, if any did. A user's subclass of a model's fit counts as that model's."""
@@ -67,7 +69,7 @@ def load(path: str | Path) -> Any:
     from bioacgp.results.netcdf import read_fit  # xarray is slow to import
 
     saved = read_fit(path)
-    if not (entry := next((entry for entry in MODELS if saved.model in entry.classes), None)):
+    if not (entry := _MODELS.get(saved.model)):
         raise InputError(
             f"{path} holds a fit of the model {saved.model!r}, from bioacgp {saved.version}. This release "
             "does not have that model: upgrade bioacgp."

@@ -46,7 +46,7 @@ def griffin_lim(power: Floats, edges: Floats, duration: float, window: float, ra
     wanted = at(times, power).T
     pitch = at(np.arange(size) / rate, main_frequency(10 * np.log10(power), edges.mean(axis=0)))
     samples = np.sin(2 * np.pi * np.cumsum(pitch) / rate) + np.random.default_rng(0).normal(0, 0.01, size)
-    for _ in range(30):
+    for _ in range(12):
         spectra = stft(samples, **frames)[2]
         gains = cover.T @ np.sqrt(wanted / (cover @ np.abs(spectra) ** 2 + 1e-30))
         samples = istft(spectra * gains, **frames)[1][:size]

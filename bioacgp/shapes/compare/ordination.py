@@ -110,7 +110,10 @@ def ordinate(calls: Calls, scores: xr.DataArray, components: int) -> Ordination:
     ]
     coords = {"component": names, "time": scores["time"], "frequency": scores["frequency"]}
     return Ordination(
-        calls.table.reset_index(drop=True).join(each, lsuffix="_input").rename_axis("call"),
+        calls.table.reset_index(drop=True)
+        .rename(columns={name: f"input_{name}" for name in names})
+        .join(each)
+        .rename_axis("call"),
         who.join(each).groupby(["group", "individual"], as_index=False).mean(),
         pd.DataFrame(groups, columns=["group", *names, *(f"{name}_se" for name in names)]),
         xr.DataArray(axes.reshape(-1, *scores.shape[1:]), coords, list(coords)),
