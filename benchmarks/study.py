@@ -75,7 +75,7 @@ def twins(splits: int, sampler: bool) -> None:
 @main.command()
 @click.option("--splits", default=10)
 def naming(splits: int) -> None:
-    """`assign` beside MFCCs with whole recordings held out, its calibration, and species that it has not met."""
+    """`assign` beside MFCCs on held-out recordings, its calibration, and species that it has not met."""
     for name in ("birds", "finch song"):
         calls = quietly(bg.read_calls, table_of(name))
         tables = [studies.held_out(calls, seed) for seed in range(splits)]

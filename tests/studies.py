@@ -1,4 +1,4 @@
-"""Simulated designs with no effect, and checks on real recordings, for the tests and the benchmark of a study."""
+"""Simulated designs with no effect, and checks on real recordings, for the tests and the benchmark."""
 
 from pathlib import Path
 
@@ -42,7 +42,7 @@ def between_animals(rng, **options):
 
 
 def within_animals(rng, **options):
-    """Animals call in two contexts. One has no effect, and to the other each animal responds in its own way."""
+    """Animals call in two contexts. One does nothing, and each animal has its own response to the other."""
     sizes = rng.integers(1, 4, 2 * rng.integers(4, 9))
     calls = simulated(rng, [sizes], [rng.integers(2**31)])[0]
     animal, context = np.divmod(np.repeat(range(len(sizes)), sizes), 2)
@@ -89,7 +89,7 @@ def bands_hold(rng, groups=2, **options):
 
 
 def held_out(calls, seed):
-    """`assign`'s table for every call with its recording held out of ten folds, and whether MFCCs name it rightly."""
+    """`assign`'s table with recordings held out in ten folds, and whether MFCCs name each call rightly."""
     import librosa
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.model_selection import GroupKFold
@@ -113,7 +113,7 @@ def held_out(calls, seed):
 
 
 def heard_again(fit, folder):
-    """For each group's resynthesised call: the nearest typical call, and its main frequency's error in octaves."""
+    """For each resynthesised call: the nearest typical call, and its main frequency's error in octaves."""
     for name in fit.groups:
         fit.sound(name).save(Path(folder, name, "call.wav"))
     again, rows, hertz = quietly(bg.read_calls, folder, like=fit), [], fit.calls.frequencies
@@ -130,7 +130,7 @@ def heard_again(fit, folder):
 
 
 def halves(calls, rng):
-    """Each group's individuals dealt into NAME/1 and NAME/2, where both get two individuals and three calls."""
+    """Each group's individuals dealt into NAME/1 and NAME/2, if both get two, and three calls."""
     groups, units = calls.table["group"], pd.Series(calls.individuals)
     first = units.groupby(groups).transform(lambda own: own.isin(rng.permutation(own.unique())[::2]))
     names = groups + np.where(first, "/1", "/2")

@@ -87,8 +87,8 @@ def test_a_study_is_written_and_a_saved_fit_is_asked_again_and_extended(tmp_path
 def test_every_bad_question_is_refused_at_once_and_before_the_fit(command, tmp_path, monkeypatch):
     monkeypatch.setattr(bg.shapes, "fit", None)
     (tmp_path / "other.nwk").write_text("(a:1,b:1,c:1);")
-    asked = "--test age --test site --trend sex --difference rise --phylogeny other.nwk --places no.csv --assign none"
-    result = run(f"{command} birds.csv {asked} --out out")
+    asked = "--test age --test site --trend sex --difference rise --phylogeny other.nwk"
+    result = run(f"{command} birds.csv {asked} --places no.csv --assign none --out out")
     assert result.exit_code == 2 and "7 problems" in result.stderr and not (tmp_path / "out").exists()
 
 

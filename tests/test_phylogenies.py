@@ -63,7 +63,8 @@ def test_the_statistics_are_those_of_ape_and_phytools(fit, in_r, tmp_path):
     fit.distances().loc[NAMES, NAMES].set_axis(plain).set_axis(plain, axis=1).to_csv(tmp_path / "sound.csv")
     lines = in_r("""
         tree <- drop.tip(read.tree("tree.nwk"), "x"); x <- as.matrix(read.csv("traits.csv", row.names=1))
-        sound <- as.matrix(read.csv("sound.csv", row.names=1)); apart <- cophenetic(tree)[letters[1:6], letters[1:6]]
+        sound <- as.matrix(read.csv("sound.csv", row.names=1))
+        apart <- cophenetic(tree)[letters[1:6], letters[1:6]]
         set.seed(1); p <- mantel.test(sound, apart, nperm=9999, alternative="greater")$p
         cat(cor(as.dist(sound), as.dist(apart)), p, "\\n")
         k <- phylosig(tree, x[, "log"], test=TRUE, nsim=2000); cat(k$K, k$P, "\\n")

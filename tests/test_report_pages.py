@@ -46,10 +46,11 @@ def test_a_report_plays_ultrasound_slowed_beside_a_real_call(visit, tmp_path):
     makers = {name: lambda rng, own=own: whistle(rng, own, 0.01, 250_000) for name, own in BATS.items()}
     fit = look(quietly(bg.read_calls, field_table(tmp_path, makers, 3, 0.01, 250_000)))
     found = visit(bg.report.write(fit, tmp_path / "report.html"))
-    lengths = found[
-        "page"
-    ].evaluate("""() => Promise.all([...document.querySelectorAll("audio")].map(
-        audio => new Promise(done => { audio.onloadedmetadata = () => done(audio.duration); audio.load() })))""")
+    lengths = found["page"].evaluate("""() => Promise.all([...document.querySelectorAll("audio")].map(
+        audio => new Promise(done => {
+            audio.onloadedmetadata = () => done(audio.duration);
+            audio.load();
+        })))""")
     assert not found["faults"] and lengths == pytest.approx([0.1] * 4, rel=0.11)
     assert found["page"].get_by_text("10 times slower").count() == 2
     assert found["page"].get_by_text("holds short cuts of your recordings").count() == 1

@@ -34,8 +34,6 @@ from bioacgp.cli.common import (
 from .study import STUDY_RESULTS, Questions, study_options
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bioacgp.io.collection import Calls
     from bioacgp.limits import Cost
     from bioacgp.shapes.result import ShapeFit
@@ -257,7 +255,7 @@ def inspect(cross_validate: str | None, picture: str | None = None, **options: A
 def _write(
     fit: "ShapeFit", folder: Path, job: _Job, seed: int = 0, validated: tuple = (None, ""), truth: str = ""
 ) -> list[Any]:
-    """Write the results, and give the analyses that were asked for. `validated` is scores, and what was held out."""
+    """Write the results, and give the analyses. `validated` is any scores, and what was held out."""
     from bioacgp.report.shapes import report
 
     with publishing(fit, folder, _RESULTS) as files:

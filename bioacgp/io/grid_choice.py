@@ -253,8 +253,8 @@ def check_same_grid(new: Calls, old: Calls) -> None:
         if np.shape(own) != np.shape(second[name]) or not np.allclose(own, second[name], rtol=1e-9, atol=0)
     ]:
         raise InputError(
-            f"These calls are on another grid than the fit's, which differs in its {listing(other)}. Read them with "
-            "`read_calls(..., like=fit)`, or make their arrays as the fit's were made."
+            f"These calls are on another grid than the fit's, which differs in its {listing(other)}. Read "
+            "them with `read_calls(..., like=fit)`, or make their arrays as the fit's were made."
         )
 
 

@@ -74,8 +74,8 @@ def _parse(source: str | Path, found: Findings) -> tuple[dendropy.Tree, str]:
     except (dendropy.utility.error.DataParseError, ValueError, RecursionError) as error:
         cause = str(getattr(error, "message", error)).partition(". ")[0]
         raise InputError(
-            f"{name} cannot be read as a {schema.title()} tree ({cause[:200]}). Check that each tip has a name "
-            "of its own, and that a name with spaces is in single quotes."
+            f"{name} cannot be read as a {schema.title()} tree ({cause[:200]}). Check that each tip has a "
+            "name of its own, and that a name with spaces is in single quotes."
         ) from None
     if not trees or not trees[0].seed_node.child_nodes():
         raise InputError(f"{name} holds no tree. Give a Newick or a Nexus file.")

@@ -48,20 +48,20 @@ def _tests(tests: list[PermutationTest]) -> Part:
     ]
     header = ["Column", "Permuted", "Within", "How many", "F", "p", "ω²", "R²"]
     about = (
-        "Each column is permuted at the level at which it varies. ω² estimates its share of the variance at that "
-        "level, and is about 0 when it has no effect. Each test stands alone: it does not allow for the other "
-        "columns, or for the number of tests."
+        "Each column is permuted at the level at which it varies. ω² estimates its share of the variance "
+        "at that level, and is about 0 when it has no effect. Each test stands alone: it does not allow "
+        "for the other columns, or for the number of tests."
     )
     each = (
-        f"for {'a linear trend in ' * test.trend}{test.column}, {test.permutations:,} permutations of {test.level}s"
-        f"{f' within {test.within}s' * bool(test.within)}"
+        f"for {'a linear trend in ' * test.trend}{test.column}, {test.permutations:,} permutations of "
+        f"{test.level}s{f' within {test.within}s' * bool(test.within)}"
         for test in tests
     )
     methods = (
-        "We tested the aligned calls by PERMANOVA, with a statistic that allows for unequal variances (Anderson "
-        f"et al. 2017), and with partial omega squared as the effect size: {'; '.join(each)}."
+        "We tested the aligned calls by PERMANOVA, with a statistic that allows for unequal variances "
+        f"(Anderson et al. 2017), and with partial omega squared as the effect size: {'; '.join(each)}."
     )
-    blocks = [about, table(shown.set_axis(header, axis=1), {"p": ".2g", "ω²": ".2f", "R²": ".2f"})]
+    blocks: list[Any] = [about, table(shown.set_axis(header, axis=1), {"p": ".2g", "ω²": ".2f", "R²": ".2f"})]
     notes = [note for test in tests for note in test.notes]
     return Part(list(map(str, tests)), lambda: Section("Do they differ?", blocks), methods, notes)
 
@@ -70,11 +70,13 @@ def _where(difference: xr.Dataset) -> str:
     pair, differs = f"{difference.attrs['first']} and {difference.attrs['second']}", difference["differs"]
     if not differs.any():
         return f"{pair} differ clearly in no single cell of time and frequency."
-    peak = difference.isel(np.abs(difference["mean"] * differs).argmax(...))  # type: ignore[attr-defined]
+    sizes = abs(difference["mean"] * differs)
+    peak = difference.isel(dict(zip(sizes.dims, np.unravel_index(sizes.values.argmax(), sizes.shape))))
     return (
         f"{pair} differ clearly in {int(differs.sum())} of {differs.size} cells. The largest difference is "
         f"{float(peak['mean']):+.1f} dB (band {float(peak['lower']):.1f} to {float(peak['upper']):.1f}), at "
-        f"{float(peak['frequency']) / 1000:.3g} kHz and {float(peak['time']):.0%} of the way through the call."
+        f"{float(peak['frequency']) / 1000:.3g} kHz and {float(peak['time']):.0%} of the way through the "
+        "call."
     )
 
 
@@ -89,7 +91,11 @@ def _differences(found: list[xr.Dataset]) -> Part:
             f"difference-{number + 1}",
         )
 
-    methods = "Differences between typical calls were mapped with simultaneous 95% bands. In each cell we took the wider of two: one from the largest standardised deviation of the draws, and one from moderated t statistics of the independent units (Smyth 2004)."
+    methods = (
+        "Differences between typical calls were mapped with simultaneous 95% bands. In each cell we took "
+        "the wider of two: one from the largest standardised deviation of the draws, and one from "
+        "moderated t statistics of the independent units (Smyth 2004)."
+    )
     return Part(
         list(map(_where, found)),
         lambda: Section("Where do they differ?", list(starmap(drawn, enumerate(found)))),
@@ -112,8 +118,8 @@ def _ancestors(found: TreeComparison) -> Section:
     means = picture(
         lambda figure: study_plots.draw_gallery(figure, names, calls["mean"].values, hertz),
         size,
-        "Each ancestor's call under Brownian motion. It is a weighted mean of the groups' spectrograms, so two "
-        "notes at different pitches become two faint notes, and not one between them.",
+        "Each ancestor's call under Brownian motion. It is a weighted mean of the groups' spectrograms, so "
+        "two notes at different pitches become two faint notes, and not one between them.",
         "ancestors",
     )
     spreads = picture(
@@ -138,8 +144,9 @@ def _ancestry_section(found: TreeComparison) -> Section:
     )
     signal = found.signal.reset_index().set_axis(["Trait", "K", "2.5%", "97.5%", "p"], axis=1)
     about = (
-        "K is about 1 if the calls evolved by Brownian motion, and less if relatives are less alike than that. p "
-        "tests that they are no more alike than any two groups. The interval is for other animals of these groups."
+        "K is about 1 if the calls evolved by Brownian motion, and less if relatives are less alike than "
+        "that. p tests that they are no more alike than any two groups. The interval is for other animals "
+        "of these groups."
     )
     unmatched = [
         f"{said}: {listing(names, 300)}."
@@ -149,7 +156,7 @@ def _ancestry_section(found: TreeComparison) -> Section:
         }.items()
         if names
     ]
-    blocks = [
+    blocks: list[Any] = [
         tanglegram,
         *unmatched,
         _scatter(found.mantel, "ancestry"),
@@ -162,10 +169,10 @@ def _ancestry_section(found: TreeComparison) -> Section:
 
 def _ancestry(found: TreeComparison) -> Part:
     methods = (
-        f"For the {len(found.groups)} groups in the phylogeny, we correlated the distances in sound with the "
-        "patristic distances by a Mantel test (Mantel 1967), and measured phylogenetic signal by the multivariate K "
-        "of Adams (2014), each with 9,999 permutations. Ancestral calls were estimated by generalised least squares "
-        "under Brownian motion (Martins and Hansen 1997)."
+        f"For the {len(found.groups)} groups in the phylogeny, we correlated the distances in sound with "
+        "the patristic distances by a Mantel test (Mantel 1967), and measured phylogenetic signal by the "
+        "multivariate K of Adams (2014), each with 9,999 permutations. Ancestral calls were estimated by "
+        "generalised least squares under Brownian motion (Martins and Hansen 1997)."
         + " The tree had no branch lengths, and was given Grafen's."
         * any("Grafen" in note for note in found.notes)
     )
@@ -174,8 +181,8 @@ def _ancestry(found: TreeComparison) -> Part:
 
 def _geography(test: MantelTest) -> Part:
     methods = (
-        "We correlated the distances in sound with the geographic distances by a Mantel test (Mantel 1967), with "
-        "9,999 permutations of the distinct places."
+        "We correlated the distances in sound with the geographic distances by a Mantel test (Mantel "
+        "1967), with 9,999 permutations of the distinct places."
     )
     return Part(
         [str(test)],
@@ -189,14 +196,17 @@ def _ordination(fit: ShapeFit) -> list[Part]:
     if len((found := fit.ordination(2)).explained) < 2:
         return []
     caption = (
-        "Dots are calls, rings are individuals, and the large marks are groups, with one standard error shaded. On "
-        "the right is what each axis adds to a call."
+        "Dots are calls, rings are individuals, and the large marks are groups, with one standard error "
+        "shaded. On the right is what each axis adds to a call."
     )
     rows = -(-len(fit.groups) // 3) * (len(fit.groups) <= 24)
     drawn = picture(
         lambda figure: found.plot(figure.subplots()), (10, 5.2 + 0.2 * rows), caption, "ordination"
     )
-    methods = "The ordination was a principal component analysis of the aligned calls, with groups and individuals weighted equally."
+    methods = (
+        "The ordination was a principal component analysis of the aligned calls, with groups and "
+        "individuals weighted equally."
+    )
     return [Part([], lambda: Section("Ordination", [drawn]), methods)]
 
 
@@ -235,11 +245,11 @@ def _record(fit: ShapeFit) -> str:
     alone = (fit.describe()["individuals"] == 1).sum()
     held = "calls" if noun == "call" or alone == len(counts) else f"whole {noun}s"
     return (
-        f"With {held} held out, {np.trace(counts) / len(fit.calls):.0%} of the fitted calls are named rightly, where "
-        f"guessing would name {1 / len(counts):.0%}."
+        f"With {held} held out, {np.trace(counts) / len(fit.calls):.0%} of the fitted calls are named "
+        f"rightly, where guessing would name {1 / len(counts):.0%}."
     ) + (
-        f" In {count(alone, 'group')} there is only one {noun}, whose own calls were held out, so expect less for "
-        f"other {noun}s."
+        f" In {count(alone, 'group')} there is only one {noun}, whose own calls were held out, so expect "
+        f"less for other {noun}s."
     ) * bool(alone)
 
 
@@ -275,10 +285,15 @@ def _naming_section(fit: ShapeFit, assigned: list[pd.DataFrame]) -> Section:
 def _naming(fit: ShapeFit, assigned: list[pd.DataFrame]) -> Part:
     answer = [
         f"The best names for {count(len(new), 'new call')} are "
-        f"{listing((f'{name} ({number})' for name, number in new['best'].value_counts().items()), 8)}. {_record(fit)}"
+        f"{listing((f'{name} ({number})' for name, number in new['best'].value_counts().items()), 8)}. "
+        f"{_record(fit)}"
         for new in assigned
     ]
-    methods = "Calls were classified by a linear discriminant analysis of their cepstral coefficients and log duration, with shrinkage (Ledoit and Wolf 2004). Its probabilities were calibrated, and its accuracy measured, by ten-fold cross-validation over the independent units."
+    methods = (
+        "Calls were classified by a linear discriminant analysis of their cepstral coefficients and log "
+        "duration, with shrinkage (Ledoit and Wolf 2004). Its probabilities were calibrated, and its "
+        "accuracy measured, by ten-fold cross-validation over the independent units."
+    )
     return Part(answer, lambda: _naming_section(fit, assigned), methods)
 
 # %% ../../nbs/report/comparative.ipynb #c1b40c28
@@ -293,8 +308,8 @@ def parts_of(fit: ShapeFit, analyses: Sequence[Any], usual: bool = False) -> lis
         needed = {xr.Dataset: "differs", pd.DataFrame: "typicality"}.get(type(own))
         if type(own) not in kinds or (needed and needed not in own):
             raise InputError(
-                "`analyses` are results of the fit's `test`, `difference`, `compare_tree`, `compare_places` or "
-                f"`assign`, and this {type(own).__name__} is none of them."
+                "`analyses` are results of the fit's `test`, `difference`, `compare_tree`, "
+                f"`compare_places` or `assign`, and this {type(own).__name__} is none of them."
             )
         kinds[type(own)].append(own)
     tests, differences, trees, places, assigned = kinds.values()
@@ -315,18 +330,19 @@ def parts_of(fit: ShapeFit, analyses: Sequence[Any], usual: bool = False) -> lis
 
 
 REFERENCES = {
-    "Adams": "Adams, D. C. (2014). A generalized K statistic for estimating phylogenetic signal from shape and other "
-    "high-dimensional multivariate data. Systematic Biology, 63(5), 685–697.",
-    "Anderson": "Anderson, M. J., Walsh, D. C. I., Clarke, K. R., Gorley, R. N. and Guerra-Castro, E. (2017). Some "
-    "solutions to the multivariate Behrens–Fisher problem for dissimilarity-based analyses. Australian and New "
-    "Zealand Journal of Statistics, 59(1), 57–79.",
-    "Ledoit": "Ledoit, O. and Wolf, M. (2004). A well-conditioned estimator for large-dimensional covariance "
-    "matrices. Journal of Multivariate Analysis, 88(2), 365–411.",
-    "Mantel": "Mantel, N. (1967). The detection of disease clustering and a generalized regression approach. Cancer "
-    "Research, 27(2), 209–220.",
-    "Martins": "Martins, E. P. and Hansen, T. F. (1997). Phylogenies and the comparative method: a general approach "
-    "to incorporating phylogenetic information into the analysis of interspecific data. The American Naturalist, "
-    "149(4), 646–667.",
-    "Smyth": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing differential expression "
-    "in microarray experiments. Statistical Applications in Genetics and Molecular Biology, 3, article 3.",
+    "Adams": "Adams, D. C. (2014). A generalized K statistic for estimating phylogenetic signal from shape "
+    "and other high-dimensional multivariate data. Systematic Biology, 63(5), 685–697.",
+    "Anderson": "Anderson, M. J., Walsh, D. C. I., Clarke, K. R., Gorley, R. N. and Guerra-Castro, E. "
+    "(2017). Some solutions to the multivariate Behrens–Fisher problem for dissimilarity-based analyses. "
+    "Australian and New Zealand Journal of Statistics, 59(1), 57–79.",
+    "Ledoit": "Ledoit, O. and Wolf, M. (2004). A well-conditioned estimator for large-dimensional "
+    "covariance matrices. Journal of Multivariate Analysis, 88(2), 365–411.",
+    "Mantel": "Mantel, N. (1967). The detection of disease clustering and a generalized regression "
+    "approach. Cancer Research, 27(2), 209–220.",
+    "Martins": "Martins, E. P. and Hansen, T. F. (1997). Phylogenies and the comparative method: a general "
+    "approach to incorporating phylogenetic information into the analysis of interspecific data. The "
+    "American Naturalist, 149(4), 646–667.",
+    "Smyth": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing differential "
+    "expression in microarray experiments. Statistical Applications in Genetics and Molecular Biology, 3, "
+    "article 3.",
 }

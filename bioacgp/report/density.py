@@ -107,12 +107,12 @@ def _panel(
 
 def _maps(fit: DensityFit) -> Section:
     names, blocks = list(fit.survey.effort["survey"]), []
-    for number, name in enumerate(names[:6], 1):
+    for place, name in enumerate(names[:6], 1):
         caption = f"Survey {name}. " * bool(name) + (
             "Calls from one animal fall in a cluster. Those that fewer than three microphones detected "
             "cannot be located well, and are not drawn."
         )
-        blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, f"map-{number}", survey=name))
+        blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, f"map-{place}", survey=name))
     if fit.survey.mask and len(fit.survey.mask.covariates.columns):
         blocks.append(
             _panel(

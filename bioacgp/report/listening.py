@@ -96,10 +96,14 @@ def listening(
         "animal's call." + " The folder sounds has each as a file, at its true speed." * (files is not None)
     )
     held = (
-        "This report holds short cuts of your recordings, and whoever gets it can hear and copy them. To leave "
-        "them out, write it with `recordings=False` (--no-recordings)."
+        "This report holds short cuts of your recordings, and whoever gets it can hear and copy them. To "
+        "leave them out, write it with `recordings=False` (--no-recordings)."
     )
     left = f"To keep this page small, {count(len(entries) - len(rows), 'more sound')} are not played here."
     real = any(isinstance(row[3], Audio) for row in rows)
-    blocks = [about, *[held] * real, Table(header, rows, [False] * (len(header) - 1) + [True])]
+    blocks: list[str | Table] = [
+        about,
+        *[held] * real,
+        Table(header, rows, [False] * (len(header) - 1) + [True]),
+    ]
     return Section("What they sound like", blocks + [left] * (len(rows) < len(entries)))

@@ -85,7 +85,7 @@ def _checks(checks: Confounding) -> list:
 
 
 def equipment(fit: ShapeFit, shown: list[str]) -> list[Section]:
-    """The sections on the recordings, with raw calls of the groups `shown`; or none, if they were not measured."""
+    """The sections on the recordings, with raw calls of the groups `shown`; or none, for arrays."""
     if fit.calls.conditions is None or (grid := fit.calls.grid) is None:
         return []
     kept = (

@@ -102,8 +102,8 @@ def _overview(fit: ShapeFit) -> Section:
         plots.tree_size(fit),
         "Each group's typical call, with its number of calls and their median duration. "
         * (len(fit.groups) <= FEW)
-        + f"A cluster's support is the share of {'resamples' if fit._scored else 'draws'} whose tree has it. The tree "
-        "shows likeness of sound, not descent.",
+        + f"A cluster's support is the share of {'resamples' if fit._scored else 'draws'} whose tree has "
+        "it. The tree shows likeness of sound, not descent.",
         "tree",
     )
     matrix = picture(
@@ -364,7 +364,8 @@ def _handling(fit: ShapeFit) -> list[str]:
     added, failed = fit.settings.get("added"), fit.failed
     return [
         f"In reading the recordings: {'; '.join(phrases)}." if phrases else "",
-        f"The grid and the normalised times were chosen without {listing(added, 10)}, which we added afterwards."
+        f"The grid and the normalised times were chosen without {listing(added, 10)}, which we added "
+        "afterwards."
         if added
         else "",
         f"We left out {listing(failed, 10)}, which could not be fitted." if failed else "",
@@ -460,7 +461,8 @@ def _distances(fit: ShapeFit) -> list[str]:
     return [
         "The distance between two groups was the mean squared difference between their mean aligned calls, "
         f"{compared}, less its bias from sampling (Chen and Qin 2010).",
-        f"To it we added {fit.settings['duration']:g} times the squared difference in 10 log10 of the duration, likewise corrected."
+        f"To it we added {fit.settings['duration']:g} times the squared difference in 10 log10 of the "
+        "duration, likewise corrected."
         if fit.settings.get("duration")
         else "",
         "Its sampling variance came from "
@@ -507,7 +509,10 @@ def report(
     heard = listening(fit, [own for own in analyses if isinstance(own, TreeComparison)], recordings, files)
     sections = [_overview(fit), _typical(fit), *(part.section() for part in parts), heard]
     sections += [*variation(fit), *call_types(fit), *equipment(fit, shown)]
-    chosen = f"These {len(shown)} groups have the worst convergence, or the calls that fit worst. `bg.shapes.plots` draws any other."
+    chosen = (
+        f"These {len(shown)} groups have the worst convergence, or the calls that fit worst. "
+        "`bg.shapes.plots` draws any other."
+    )
     sections.append(
         Section("Each group", [*[chosen] * (shown != fit.groups), *(_group(fit, name) for name in shown)])
     )

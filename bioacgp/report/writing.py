@@ -44,7 +44,8 @@ def answer(fit: Any, analyses: Sequence[Any] = ()) -> str:
     fit : Fit
         What any model's `fit`, or `screen` or `load`, returned.
     analyses : sequence, optional
-        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and `assign`.
+        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and
+        `assign`.
 
     Returns
     -------
@@ -69,7 +70,8 @@ def methods(fit: Any, analyses: Sequence[Any] = ()) -> str:
     fit : Fit
         What any model's `fit`, or `screen` or `load`, returned.
     analyses : sequence, optional
-        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and `assign`.
+        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and
+        `assign`.
 
     Returns
     -------
@@ -102,10 +104,12 @@ def write(
     path : str or Path
         The file to write. One that is already there is replaced only when the new one is whole.
     analyses : sequence, optional
-        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and `assign`.
+        For a fit of shapes: results of its `test`, `difference`, `compare_tree`, `compare_places` and
+        `assign`.
     figures : bool, default False
-        Also write each main figure as a PDF and as a PNG at 300 dpi, in the folder "figures" beside the report,
-        which links to them. A fit of shapes also writes its typical calls as audio, in the folder "sounds".
+        Also write each main figure as a PDF and as a PNG at 300 dpi, in the folder "figures" beside the
+        report, which links to them. A fit of shapes also writes its typical calls as audio, in the folder
+        "sounds".
     recordings : bool, default True
         For a fit of shapes: play a real call beside each typical call. The report then holds cuts of the
         recordings.

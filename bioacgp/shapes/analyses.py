@@ -48,7 +48,7 @@ def check_groups(names: list[str], *wanted: object) -> None:
 
 # %% ../../nbs/shapes/analyses.ipynb #87eed141
 class Analyses(results.Fit):
-    """What a comparative study does with a fit of shapes. `ShapeFit` provides the names that are declared here."""
+    """What a comparative study does with a fit of shapes. `ShapeFit` provides the declared names."""
 
     if TYPE_CHECKING:
         calls: Calls
@@ -116,8 +116,8 @@ class Analyses(results.Fit):
         -------
         xarray.Dataset
             Over (time, frequency), in dB: the posterior `mean` and `sd` of the difference
-            between the typical calls, and the ends `lower` and `upper` of a band that holds in all cells at once. `differs` is
-            True where the band excludes zero.
+            between the typical calls, and the ends `lower` and `upper` of a band that holds in all cells at
+            once. `differs` is True where the band excludes zero.
 
         Examples
         --------
@@ -144,8 +144,8 @@ class Analyses(results.Fit):
         Parameters
         ----------
         phylogeny : str or Path
-            A rooted tree in a Newick or Nexus file, or its text. Tips match groups whatever their letter case,
-            spaces, underscores and punctuation. Other tips are pruned.
+            A rooted tree in a Newick or Nexus file, or its text. Tips match groups whatever their letter
+            case, spaces, underscores and punctuation. Other tips are pruned.
 
         Returns
         -------
@@ -179,8 +179,8 @@ class Analyses(results.Fit):
         Parameters
         ----------
         places : path or DataFrame, optional
-            A table with a row for each group: its name, and its `longitude` and `latitude`, or its `x` and `y`
-            in metres. By default those columns are taken from `calls.table`.
+            A table with a row for each group: its name, and its `longitude` and `latitude`, or its `x` and
+            `y` in metres. By default those columns are taken from `calls.table`.
 
         Returns
         -------
@@ -209,8 +209,8 @@ class Analyses(results.Fit):
         Returns
         -------
         pandas.DataFrame
-            A row for each group. In seconds are the geometric mean `duration`, in which every individual counts
-            once, and the ends `lower` and `upper` of its interval.
+            A row for each group. In seconds are the geometric mean `duration`, in which every individual
+            counts once, and the ends `lower` and `upper` of its interval.
 
         Examples
         --------
@@ -240,9 +240,9 @@ class Analyses(results.Fit):
         Returns
         -------
         pandas.DataFrame
-            A row for each row of `calls.table`, and a column with each group's probability. `typicality` is the
-            proportion of a group's own calls that are as far from it as this call is from its nearest group.
-            `best` is that group, or "none of these" if the typicality is under 0.01.
+            A row for each row of `calls.table`, and a column with each group's probability. `typicality` is
+            the proportion of a group's own calls that are as far from it as this call is from its nearest
+            group. `best` is that group, or "none of these" if the typicality is under 0.01.
 
         Raises
         ------
@@ -406,8 +406,8 @@ class Analyses(results.Fit):
         Returns
         -------
         pandas.DataFrame
-            A row for each `group`, normalised `time` and `frequency` in Hz. `seconds` is the time in a call of
-            the group's median duration, and `mean`, `sd`, `lower` and `upper` are as in `shape`, in dB.
+            A row for each `group`, normalised `time` and `frequency` in Hz. `seconds` is the time in a call
+            of the group's median duration, and `mean`, `sd`, `lower` and `upper` are as in `shape`, in dB.
 
         Examples
         --------

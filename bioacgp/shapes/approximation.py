@@ -74,7 +74,7 @@ def _bootstrap(rng: np.random.Generator, scores: Floats, units: Units) -> Floats
 
 
 def first_look(calls: Calls, seed: int = 0, times: Floats | None = None) -> ShapeFit:
-    """An approximate fit, with no parameters. Its typical calls are at these normalised `times`, or its own."""
+    """An approximate fit, with no parameters. Its typical calls are at these `times`, or its own."""
     began = time.perf_counter()
     check(calls)
     if problems := limits.whole({"seed": seed}, {"seed": 0}):

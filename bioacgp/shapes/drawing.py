@@ -40,7 +40,7 @@ def wrapped(name: str, width: int = 22, lines: int = 2) -> str:
 def draw_levels(
     ax: Axes, hertz: Floats, cells: Floats, length: float = 1.0, *, ticks: int = 7, **style: Any
 ) -> AxesImage:
-    """Levels (time, band) as flat cells, on a scale of frequency that is linear if the bands are, or else log."""
+    """Levels (time, band) as flat cells, on a log scale of frequency unless the bands are linear."""
     linear = len(hertz) > 2 and np.allclose(np.diff(hertz), np.diff(hertz).mean())
     place: Any = np.asarray if linear else np.log
     centres = place(hertz)

@@ -44,7 +44,7 @@ def joined_calls(old: Calls, new: Calls) -> Calls:
 
 
 def _joined(old: xr.Dataset, new: xr.Dataset, calls: int) -> xr.Dataset:
-    """The variables of both, with NaN for a parameter that only one has. The old ones hold so many `calls`."""
+    """The variables of both, with NaN for a parameter that only one has. The old has so many `calls`."""
     if "call" in new.dims:
         new = new.assign_coords(call=new["call"] + calls)
     both = [
@@ -69,8 +69,8 @@ def check_extension(fit: ShapeFit, calls: Calls) -> None:
         )
     if known := sorted(set(fit.groups) & set(calls.groups)):
         raise InputError(
-            f"The fit already has {listing(known, 10)}. Give only new groups, with `only` (--only). To add calls "
-            "to a group, fit all the calls again."
+            f"The fit already has {listing(known, 10)}. Give only new groups, with `only` (--only). To add "
+            "calls to a group, fit all the calls again."
         )
     check(calls)
     limits.GROUPS.check(len(fit.groups) + len(calls.groups))
@@ -97,8 +97,8 @@ def extend(
     said = [f"Added later, on the grid that was chosen for the other groups: {listing(more.groups, 10)}."]
     if finer := [name for name, frames in more._frames.items() if frames > 1.5 * len(times)]:
         said.append(
-            f"{CAUTION}The calls of {listing(finer, 10)} have more detail than the fit's {len(times)} times can "
-            "show. To keep it, fit all the calls together."
+            f"{CAUTION}The calls of {listing(finer, 10)} have more detail than the fit's {len(times)} times "
+            "can show. To keep it, fit all the calls together."
         )
     settings = old | {
         "frames": fit._frames | more._frames,

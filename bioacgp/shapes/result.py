@@ -218,7 +218,8 @@ class ShapeFit(Analyses):
         ----------
         weight : float or None, default 1
             A distance gains this times the squared difference in 10 log10 of the duration. At 1, twice the
-            duration adds 9 dB². With 0 duration is left out, as it is at first, and with None nothing changes.
+            duration adds 9 dB². With 0 duration is left out, as it is at first, and with None nothing
+            changes.
 
         Returns
         -------
@@ -406,7 +407,8 @@ class ShapeFit(Analyses):
         ----------
         plain : bool, default False
             Write the labels for R's ape, as in the results' tree.nwk: a space becomes an underscore, and an
-            apostrophe becomes ’. By default such names are quoted, and ape keeps the quotes or loses the name.
+            apostrophe becomes ’. By default such names are quoted, and ape keeps the quotes or loses the
+            name.
         duration : bool or float, optional
             Let duration enter, with a weight as in `with_duration`. True is a weight of 1.
 

@@ -111,7 +111,7 @@ def plot_mantel(test: "MantelTest", ax: Axes | None = None) -> Axes:
 
 # %% ../../nbs/shapes/study_plots.ipynb #e5b5fff7
 def draw_ordination(found: "Ordination", ax: Axes | None = None) -> Axes:
-    """Calls as dots, individuals as rings, and groups with a standard error; beside the two axes' spectrograms."""
+    """Calls as dots, individuals as rings, and groups with a standard error, beside each axis."""
     if len(found.explained) < 2:
         raise InputError("A plot needs two components, and this ordination has one.")
     ax, named = axes(ax, (10, 6)), len(found.groups) <= 24

@@ -187,8 +187,8 @@ def compare_with(fit: "Analyses", phylogeny: Phylogeny) -> TreeComparison:
             shared[:n, :n], logs, np.random.default_rng(0).normal(logs, errors, (250, n))
         )
     blends = (
-        "The shapes show no clear phylogenetic signal, so the ancestors' calls are little more than averages of "
-        "their descendants'."
+        "The shapes show no clear phylogenetic signal, so the ancestors' calls are little more than "
+        "averages of their descendants'."
     )
     return TreeComparison(
         mantel,

@@ -102,7 +102,7 @@ class Classifier(NamedTuple):
         return stdtr(len(own) - 1, (own.mean() - np.log(squared)) / spread)
 
     def table(self, squared: Floats) -> pd.DataFrame:
-        """The probabilities, the best label and the typicality of calls with these distances (call, group)."""
+        """The probabilities, best label and typicality of calls with these distances (call, group)."""
         typicality, likeliest = (
             self.typicality(squared.min(axis=1)),
             np.array(self.groups, object)[squared.argmin(axis=1)],

@@ -18,7 +18,7 @@ from ...util.arrays import Floats
 
 # %% ../../../nbs/shapes/compare/bands.ipynb #55149270
 def moderated(mean: Floats, deviations: Floats) -> tuple[Floats, float]:
-    """The variance of a group's `mean` (time, band) from its units' deviations, and its degrees of freedom."""
+    """The variance of a group's `mean` (time, band) from its deviations, and its degrees of freedom."""
     plain, half = np.sum(deviations**2, axis=0), (len(deviations) - 1) / 2
     plain = plain + 0.01 * plain.mean() + 1e-20
     ranks = [rankdata(own) / own.size for own in (mean, np.hypot(*np.gradient(mean)))]
@@ -56,7 +56,7 @@ def _interpolation_loss(mean: Floats) -> Floats:
 
 
 def simultaneous(draws: Floats, least: Floats, interpolated: bool = False) -> dict[str, Floats]:
-    """The `mean`, `sd`, `lower` and `upper` of draws (draw, time, band), with a half-width of at `least` this."""
+    """The `mean`, `sd`, `lower` and `upper` of draws (draw, time, band), no narrower than `least`."""
     mean, sd = draws.mean(axis=0, dtype=float), draws.std(axis=0, dtype=float)
     half = np.maximum(least, sd * np.quantile(np.max(np.abs(draws - mean) / (sd + 1e-30), axis=(1, 2)), 0.95))
     half += _interpolation_loss(mean) if interpolated else 0

@@ -16,7 +16,7 @@ from ...util.arrays import Floats
 # %% ../../../nbs/shapes/compare/brownian.ipynb #1e5aa08c
 def _root(shared: Floats) -> tuple[Floats, Floats, float]:
     """The inverse of C, the root's weights, and the variance of its estimate for a unit rate."""
-    precision = np.linalg.inv(shared)
+    precision: Floats = np.linalg.inv(shared).astype(float)
     return precision, precision.sum(axis=0) / precision.sum(), 1 / precision.sum()
 
 

@@ -208,13 +208,13 @@ def design_of(calls: Calls, name: str, trend: bool | None = None) -> tuple[str, 
         found.doubts.append(f"Left out {count(blank, 'call')} with no value of '{column}'.")
     if unused := len(table) - design.items.nnz:
         found.doubts.append(
-            f"The test of '{column}' permutes {design.level}s, and leaves out {count(unused, 'call')} in which it "
-            "does not vary at that level."
+            f"The test of '{column}' permutes {design.level}s, and leaves out {count(unused, 'call')} in "
+            "which it does not vary at that level."
         )
     if noun == "call" and design.level == "call":
         found.doubts.append(
-            "No individuals are named, so each call counts as another animal's. If an animal gave several, the "
-            "p-value is too small: name them with `individual` (--individual)."
+            "No individuals are named, so each call counts as another animal's. If an animal gave several, "
+            "the p-value is too small: name them with `individual` (--individual)."
         )
     if not trend:
         found.doubt_spellings(table["value"], f"values of '{column}'")

@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, scores: Floats, units: Units, extra: Floats | None = None) -> "Estimate":
-        """From one group's scores, (call, ...). The square of an `extra` number for each call adds to a distance."""
+        """From one group's scores, (call, ...). Each call may have one `extra` coordinate, in dB."""
         cells = scores.reshape(len(scores), -1).astype(float) / np.sqrt(scores[0].size)
         mean, deviations = units.pooled(cells if extra is None else np.column_stack([cells, extra]), cells)
         gram, freedom = deviations @ deviations.T, len(deviations) - 1

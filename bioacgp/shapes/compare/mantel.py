@@ -75,14 +75,14 @@ class MantelTest:
 
     def __repr__(self) -> str:
         return (
-            f"Over {len(self.pairs)} pairs, the distance in sound correlates with the {self.measure.split(' (')[0]} "
-            f"at r = {self.r:.2f} (Mantel's p = {self.p_value:.2g}). Other animals of the same groups would give "
-            f"about {self.lower:.2f} to {self.upper:.2f}."
+            f"Over {len(self.pairs)} pairs, the distance in sound correlates with the "
+            f"{self.measure.split(' (')[0]} at r = {self.r:.2f} (Mantel's p = {self.p_value:.2g}). Other "
+            f"animals of the same groups would give about {self.lower:.2f} to {self.upper:.2f}."
         )
 
 
 def mantel_test(names: list[str], sound: Floats, draws: Floats, other: Floats, measure: str) -> MantelTest:
-    """Test the distances in `sound` against the `other` ones. `draws` (draw, name, name) resample the first."""
+    """Test the distances in `sound` against the `other` ones. The `draws` resample the first."""
     r, p_value = mantel(sound, other)
     if np.isnan(r):
         raise InputError(
@@ -96,7 +96,10 @@ def mantel_test(names: list[str], sound: Floats, draws: Floats, other: Floats, m
         "distance": sound[pairs],
         "apart": other[pairs],
     }
-    few = f"Caution: With only {len(names)} to permute, the Mantel test can hardly reach p = 0.05. It needs 5 or more."
+    few = (
+        f"Caution: With only {len(names)} to permute, the Mantel test can hardly reach p = 0.05. It needs 5 "
+        "or more."
+    )
     return MantelTest(
         r, *around(r, np.array(each), -1, 1), p_value, pd.DataFrame(table), measure, [few] * (len(names) < 5)
     )

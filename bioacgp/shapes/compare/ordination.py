@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # %% ../../../nbs/shapes/compare/ordination.ipynb #5e410618
 def principal_axes(centred: Floats, most: int) -> Floats:
-    """The leading right singular vectors of (row, cell), as (axis, cell), each with its largest entry positive."""
+    """The leading right singular vectors of (row, cell), as (axis, cell), each with a positive peak."""
     wide = len(centred) < centred.shape[1]
     gram = centred @ centred.T if wide else centred.T @ centred
     values, vectors = eigh(gram, subset_by_index=(max(len(gram) - most, 0), len(gram) - 1))
@@ -36,7 +36,7 @@ def principal_axes(centred: Floats, most: int) -> Floats:
 # %% ../../../nbs/shapes/compare/ordination.ipynb #f68cfbfb
 @dataclass(frozen=True, eq=False, repr=False)
 class Ordination:
-    """The principal components of the aligned calls. Coordinates are in dB, in columns `PC1`, `PC2` and so on.
+    """The principal components of the aligned calls. Coordinates are in dB, in `PC1`, `PC2` and so on.
 
     Attributes
     ----------

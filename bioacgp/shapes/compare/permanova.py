@@ -84,8 +84,9 @@ class PermutationTest:
             else f"There is no clear evidence that the calls {verb}"
         )
         return (
-            f"{verdict} {self.column} (F = {self.statistic:.3g}, p = {self.p_value:.2g}, ω² = {self.effect_size:.2f}), "
-            f"with {self.units} {self.level}s permuted{f' within {self.within}s' * bool(self.within)}."
+            f"{verdict} {self.column} (F = {self.statistic:.3g}, p = {self.p_value:.2g}, ω² = "
+            f"{self.effect_size:.2f}), with {self.units} {self.level}s "
+            f"permuted{f' within {self.within}s' * bool(self.within)}."
         )
 
 

@@ -54,7 +54,7 @@ class Study:
 
     @cached_property
     def log_durations(self) -> Floats:
-        """Each group's mean log duration in seconds, its standard error and its degrees of freedom: (group, 3)."""
+        """Each group's mean log duration, its standard error and its degrees of freedom: (group, 3)."""
         pairs = [(np.log(self.seconds[rows]), units) for rows, (_, units) in zip(self.rows, self.groups)]
         return np.array(
             [

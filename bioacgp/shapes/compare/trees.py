@@ -76,7 +76,7 @@ def _quoted(name: str) -> str:
 
 
 def plain_labels(names: Sequence[str]) -> dict[str, str]:
-    """A distinct label for each name, as it is written in Newick, with quotes only where nothing else will do."""
+    """A distinct label for each name, as Newick text, with quotes only where nothing else will do."""
     labels = {name: name for name in names if _quoted(name) == name}
     for name in (name for name in names if name not in labels):
         text = name.replace("'", "’")
@@ -88,7 +88,7 @@ def plain_labels(names: Sequence[str]) -> dict[str, str]:
 
 
 def newick(tree: Node, labels: Mapping[str, str] | None = None, supports: bool = True) -> str:
-    """The tree as Newick text, with branch lengths in dB² and supports from 0 to 1. `labels` rename the tips."""
+    """Newick text, with branch lengths in dB² and supports from 0 to 1. `labels` rename the tips."""
 
     def branches(node: Node) -> str:
         parts = [f"{subtree(child)}:{(node.distance - child.distance) / 2:.6g}" for child in node.children]
