@@ -46,8 +46,16 @@ def main() -> None:
 def levels(sets: int, only: str | None, sampler: bool) -> None:
     """How often each test rejects at 5%, in nested designs with no effect."""
     for name in [only] if only else ["between_animals", "within_animals", "between_groups"]:
-        rejected = pd.DataFrame(repeated(getattr(studies, name), sets, sampler)) <= 0.05
-        print(rejected.agg(["mean", "sem"]).T.round(3).to_string(header=False), flush=True)
+        found = pd.DataFrame(repeated(getattr(studies, name), sets, sampler))
+        print(
+            (found <= 0.05)
+            .astype(float)
+            .where(found.notna())
+            .agg(["mean", "sem", "count"])
+            .T.round(3)
+            .to_string(header=False),
+            flush=True,
+        )
 
 
 @main.command()

@@ -43,13 +43,16 @@ def between_animals(rng, **options):
 
 def within_animals(rng, **options):
     """Animals call in two contexts. One does nothing, and each animal has its own response to the other."""
-    sizes = rng.integers(1, 4, 2 * rng.integers(4, 9))
+    sizes = rng.integers(1, 4, 2 * rng.integers(3, 11))
     calls = simulated(rng, [sizes], [rng.integers(2**31)])[0]
     animal, context = np.divmod(np.repeat(range(len(sizes)), sizes), 2)
     calls.table["individual"], calls.table["own response"] = animal.astype(str), context
     calls.table["context"] = calls.table.groupby("individual")["own response"].transform(rng.permutation)
     fit = quietly(bg.shapes.fit, calls, **options)
-    return {name: fit.test(name, permutations=199).p_value for name in ("context", "own response")}
+    tests = {name: quietly(fit.test, name, permutations=199) for name in ("context", "own response")}
+    if tests["own response"].proviso:  # it is about those few animals, which do respond
+        del tests["own response"]
+    return {name: test.p_value for name, test in tests.items()}
 
 
 def random_tree(rng, names):

@@ -1,6 +1,7 @@
 """Phylogenies in and trees out, against R's ape and phytools, and against dense computations."""
 
 import os
+import re
 import shutil
 import subprocess
 
@@ -113,8 +114,8 @@ def test_ape_reads_every_tree_with_its_names(fit, in_r, tmp_path):
 
 
 def test_our_own_trees_match_their_groups_again(fit):
-    for text in (fit.tree(duration=True), fit.tree(duration=True, plain=True)):
-        assert sorted(read_phylogeny(text, NAMES).tips) == sorted(NAMES)
+    for text in (fit.tree(), fit.tree(plain=True)):
+        assert sorted(read_phylogeny(re.sub(r":0(?=[,)])", ":1", text), NAMES).tips) == sorted(NAMES)
 
 
 NEXUS = (
@@ -162,6 +163,7 @@ def test_a_doubtful_tree_is_used_with_a_warning(text, why):
         ("((a:1,b):1,c:1);", "some have none"),
         ("((a:1,b:-1):1,c:1);", "negative"),
         ("((a:0,b:0):1,c:1);", "between a and b have no length"),
+        ("(a:1,b:1,c:1);", "equally related"),
         ("absent.nwk", "cannot be opened"),
         (None, "not a NoneType"),
     ],

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 import studies
 import xarray as xr
-from fakes import fake_fit
+from fakes import fake_calls, fake_fit
 from recorders import field_table, look, quietly, real_table, whistlers
 
 import bioacgp as bg
+from bioacgp.shapes.compare.assignment import Classifier
 from bioacgp.shapes.compare.designs import design_of
 from bioacgp.shapes.compare.permanova import permanova
 
@@ -45,9 +46,16 @@ ANIMALS = np.repeat(range(16), 4)
 DESIGNS = {
     "between groups": (ANIMALS // 2, ANIMALS // 8, ("group", 8)),
     "between animals": (ANIMALS // 8, ANIMALS % 2, ("individual", 16)),
-    "within animals": (ANIMALS // 8, np.arange(64) % 2, ("call", 64)),
+    "within animals": (ANIMALS // 8, np.arange(64) % 2, ("mean", 32)),
     "a quantity": (ANIMALS // 8, np.sqrt(ANIMALS), ("individual", 16)),
-    "a quantity within animals": (ANIMALS // 8, np.sqrt(np.arange(64) % 7), ("call", 64)),
+    "a quantity within animals": (ANIMALS // 8, np.sqrt(np.arange(64) % 7), ("mean", 32)),
+    "within a few animals": (ANIMALS * 0, np.where(ANIMALS < 3, np.arange(64) % 2, np.nan), ("call", 12)),
+    "call types of each animal": (np.arange(64) // 2, ANIMALS % 2, ("linked group", 16)),
+    "one slip among call types": (
+        np.arange(64) % 4,
+        (ANIMALS + (np.arange(64) == 0)) % 2,
+        ("individual", 15),
+    ),
     "one animal at two sites": (ANIMALS // 8, (ANIMALS + (np.arange(64) == 0)) % 2, ("individual", 15)),
     "animals in both groups": (np.arange(64) % 2, ANIMALS % 2, ("individual", 16)),
 }
@@ -60,12 +68,14 @@ def test_a_column_is_permuted_at_its_own_level_holds_that_level_and_finds_an_eff
     found = []
     for seed in range(200):
         points = (
-            2 * rng.normal(size=(8, 6))[groups] + rng.normal(size=(16, 6))[ANIMALS] + rng.normal(size=(64, 6))
+            2 * rng.normal(size=(32, 6))[groups]
+            + rng.normal(size=(16, 6))[ANIMALS]
+            + rng.normal(size=(64, 6))
         )
         found.append(permanova(points, column, design, 39, seed))
     assert (found[0].level, found[0].units) == wanted and found[0].trend == ("quantity" in name)
     assert abs(np.mean([own.p_value <= 0.05 for own in found]) - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 200)
-    effect = permanova(points + 10 * values[:, None], column, design, 999, 0)
+    effect = permanova(points + 10 * np.nan_to_num(values)[:, None], column, design, 999, 0)
     assert effect.p_value < 0.05 and 0.5 < effect.effect_size < effect.r_squared
 
 
@@ -77,6 +87,7 @@ def test_a_column_is_permuted_at_its_own_level_holds_that_level_and_finds_an_eff
         ("aaabbbcccddd", range(12), list("wwwxxxyyyzzz"), "only one group"),
         ("a" * 12, np.arange(12) // 2, list("ffffffmmmmmm"), "10 ways.*below 0.1"),
         ("a" * 12, np.arange(12) // 2, np.arange(12) // 2 + 20, "trend=True"),
+        ("a" * 24, np.arange(24) // 4, [0, 0, 9, 9, *np.arange(4, 24) // 4], "only one individual"),
         ("a" * 12, range(12), ["f"] * 6 + ["NA", None] * 3, "does not vary"),
     ],
 )
@@ -85,13 +96,47 @@ def test_a_design_that_cannot_answer_is_refused(groups, animals, values, why):
         design_of(blank(list(groups), animals, x=values), "x")
 
 
+@pytest.mark.parametrize("trend", [False, True])
+def test_animals_that_respond_each_in_its_own_way_show_no_effect_of_context(trend):
+    rng, (animals, context) = np.random.default_rng(0), np.divmod(np.arange(128) // 8, 2)
+    column, design = design_of(blank(None, animals, x=context), "x", trend)
+    sessions = (rng.normal(size=(16, 1))[2 * animals + context] * rng.normal(size=60) for _ in range(200))
+    found = [
+        permanova(own + rng.normal(size=(128, 60)), column, design, 39, k) for k, own in enumerate(sessions)
+    ]
+    assert np.mean([own.p_value <= 0.05 for own in found]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
+
+
+def test_names_that_every_species_uses_are_tested_with_a_proviso():
+    calls = blank(np.arange(20) // 4, np.arange(20) % 4, sex=np.arange(20) % 2)
+    with pytest.warns(bg.InputWarning, match="count as different animals"):
+        assert len(design_of(calls, "sex")[1].values) == 20
+
+
+def test_odd_names_and_arrays_that_are_added_stay_apart():
+    names = ["NA", "call", "me\u0301sange", "none of these"]
+    old, new = fake_calls(names[:2], each=4), fake_calls(names[2:], each=4, seed=1)
+    old.table["sex"], new.table["Sex"] = list("fm") * 4, list("fm") * 4
+    fit = quietly(look(old).extend, new)
+    assert fit.test("group").units == fit.test("sex").units == 16 and fit.confusion().to_numpy().sum() == 16
+    assert fit.assign(new).reset_index().columns.is_unique
+
+
+def test_a_variable_group_is_not_turned_away():
+    rng, groups = np.random.default_rng(0), np.repeat(range(6), 30)
+    arrays = 3 * rng.normal(size=(6, 1, 26))[groups] + (1 + (groups == 0))[:, None, None] * rng.normal(
+        size=(180, 8, 26)
+    )
+    assert Classifier.of(bg.Calls.from_arrays(arrays, groups)).confusion()["none of these"].max() <= 3
+
+
 def test_missing_values_and_unnamed_animals_are_told_of():
     calls = blank(None, range(12), sex=list("fffffmmmmm") + ["NA", None])
     calls.table.pop("individual")
     with pytest.warns(bg.InputWarning) as heard:
         design = design_of(calls, "sex")[1]
     assert (
-        len(design.labels) == 10
+        len(design.values) == 10
         and "Left out 2 calls" in str(heard[0].message)
         and "--individual" in design.notes[1]
     )
@@ -131,9 +176,11 @@ def test_duration_enters_only_when_asked_and_is_saved(whistles, tmp_path):
     assert lengths["lower"][pair[1]] < 0.24 < lengths["upper"][pair[1]]
     table = whistles.calls.table
     errors = (10 * np.log10(table["end"] - table["start"])).groupby(table["group"]).sem()[list(pair)]
-    for between_means, bias in ((True, 0), (False, np.sum(errors**2))):
-        with_it, without = (whistles.distances(duration=own, between_means=between_means) for own in (2, 0))
-        assert (with_it - without).loc[pair] == pytest.approx(2 * (gap**2 - bias))
+    with_it, without = (
+        whistles.distance_intervals(duration=own).set_index(["first", "second"]) for own in (2, 0)
+    )
+    for column, bias in (("between_means", 0), ("unbiased", np.sum(errors**2))):
+        assert (with_it - without).loc[pair, column] == pytest.approx(2 * (gap**2 - bias))
     whistles.with_duration(20).save(tmp_path / "fit.nc")
     again = bg.load(tmp_path / "fit.nc")
     assert again.tree() == whistles.tree(duration=20) and again.root.children[1].tips == ("slow rise",)
@@ -164,7 +211,7 @@ def test_a_resynthesised_call_is_nearest_its_group_and_follows_its_pitch(whistle
     shapes = found[["group", "nearest"]].replace("slow rise", "rise")  # those two differ only in duration
     assert (shapes["nearest"] == shapes["group"]).all() and (found["octaves"] < 1 / 12).all()
     sound = whistles.sound("slow rise")
-    assert len(sound.samples) / sound.rate == pytest.approx(whistles.shape["duration"][3], abs=1e-4)
+    assert len(sound.samples) / sound.rate == pytest.approx(float(whistles.shape["duration"][3]), abs=1e-4)
 
 
 def test_a_group_is_added_as_if_fitted_with_the_rest_and_no_other_is_sampled(monkeypatch, tmp_path):
@@ -233,4 +280,5 @@ def test_the_individuals_of_one_group_are_tested_against_their_places():
     fit = look(bg.Calls.from_arrays(arrays, individuals=animals))
     fit.calls.table["lon"], fit.calls.table["lat"] = 179.7 + animals / 10 - 360 * (animals > 3), 0
     found = fit.compare_places()
+    assert "Other animals" not in str(found)
     assert found.p_value < 0.01 and found.pairs["apart"].max() == pytest.approx(0.7 * 111.32, rel=1e-3)

@@ -149,6 +149,8 @@ def read_phylogeny(source: str | Path, groups: Sequence[str]) -> Phylogeny:
             f"{name}: the branches between {pair} have no length, so their calls could not differ by "
             "evolution. Give those branches a length, or leave a group out."
         )
+    if np.ptp(apart[np.triu_indices(len(tips), 1)]) <= 1e-9 * apart.max():
+        raise InputError(f"{name}: all the groups are equally related in it, so there is nothing to compare.")
     absent, extra = (
         [group for group in groups if group not in tips],
         [own for own in labels if own not in group_of],

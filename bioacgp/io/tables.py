@@ -283,9 +283,13 @@ def _typed(cells: pd.Series, mark: str, name: str, found: Findings) -> pd.Series
 
 
 def typed_or_text(cells: pd.Series, mark: str) -> pd.Series:
-    """A column from `read_cells` as numbers, if each filled cell is clearly one; or else as text."""
+    """A column from `read_cells` as numbers, if each filled cell is clearly one; or else as text.
+
+    Codes that would be lost as numbers, such as 1.1 and 1.10, stay text.
+    """
     values = _typed(cells, mark, "", found := Findings())
-    return cells.mask(cells == "") if found.problems else values
+    codes = values.nunique() < cells[values.notna()].nunique() or cells.str.fullmatch(r"\d{16,}").any()
+    return cells.mask(cells == "") if found.problems or codes else values
 
 
 def read_table(source: str | Path | pd.DataFrame) -> pd.DataFrame:

@@ -246,7 +246,7 @@ def _record(fit: ShapeFit) -> str:
     held = "calls" if noun == "call" or alone == len(counts) else f"whole {noun}s"
     return (
         f"With {held} held out, {np.trace(counts) / len(fit.calls):.0%} of the fitted calls are named "
-        f"rightly, where guessing would name {1 / len(counts):.0%}."
+        f"rightly, where guessing would name {100 / len(counts):.2g}%."
     ) + (
         f" In {count(alone, 'group')} there is only one {noun}, whose own calls were held out, so expect "
         f"less for other {noun}s."

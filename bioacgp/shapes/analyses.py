@@ -197,7 +197,7 @@ class Analyses(results.Fit):
         sites = sites_of(self.calls, places)
         if len(self.groups) == 1:
             between = self._study.between_individuals()
-            return sites.test(between, between[None])
+            return sites.test(between, np.empty((0, *between.shape)))
         rows = np.array([self.groups.index(name) for name in sites.members])
         return sites.test(
             self.distances().to_numpy()[rows[:, None], rows], self._resamples[:, rows[:, None], rows]

@@ -18,6 +18,7 @@ from .. import limits
 from ..errors import InputError
 from ..io.collection import Calls
 from ..io.grid_choice import check_same_grid
+from ..io.tables import name_key
 from .approximation import first_look
 from .data import check
 from .fitting import sampled
@@ -29,10 +30,16 @@ from ..util.findings import CAUTION, listing
 # %% ../../nbs/shapes/extension.ipynb #3069f29a
 def joined_calls(old: Calls, new: Calls) -> Calls:
     """Both sets of calls in turn, each with the individuals that it had."""
-    table = pd.concat([old.table, new.table], ignore_index=True)
+    spellings = {name_key(name): name for name in old.table if name not in new.table}
+    added = new.table.rename(
+        columns=lambda name: name if name in old.table else spellings.pop(name_key(name), name)
+    )
+    if "channel" not in added:  # arrays are named by their places
+        added["file"] = [f"array {len(old) + row}" for row in range(len(new))]
+    table = pd.concat([old.table, added], ignore_index=True)
     if named := {"individual", "recording"} & set(table):
         who = np.r_[old.individuals, new.individuals]
-        table[min(named)] = np.where(who == table["file"], "", who)
+        table[min(named)] = np.where(who == np.r_[old.table["file"], new.table["file"]], "", who)
     if "channel" in table:
         table["channel"] = table["channel"].fillna(1).astype(int)
     known = [own.conditions for own in (old, new) if own.conditions is not None]

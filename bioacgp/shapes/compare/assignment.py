@@ -47,11 +47,13 @@ def _squared(x: Floats, means: Floats, whitening: Floats) -> Floats:
     return cdist(x @ whitening, means @ whitening, "sqeuclidean") + 1e-12
 
 
-def _folds(calls: Calls, most: int = 10) -> np.ndarray:
-    """Each call's fold. A unit lies in one, and each group's units are spread over them."""
-    folds, rows, dealt = np.zeros(len(calls), int), calls.table.groupby("group").indices, 0
-    for name, units in units_of(calls).items():
-        folds[rows[name]], dealt = (dealt + units.member) % most, dealt + len(units.sizes)
+def _folds(calls: Calls, member: np.ndarray, most: int = 10) -> np.ndarray:
+    """Each call's fold. An individual lies in one, unless that would hold out the whole of a group."""
+    order, folds = np.argsort(member, kind="stable"), np.zeros(len(calls), int)
+    folds[order] = pd.factorize(calls.individuals[order])[0] % most
+    for group, units in enumerate(units_of(calls).values()):
+        if not np.ptp(own := folds[member == group]):
+            folds[member == group] = (own + units.member) % most
     return folds
 
 
@@ -71,6 +73,7 @@ def _calibrated(squared: Floats, member: np.ndarray) -> Floats:
 
 # %% ../../../nbs/shapes/compare/assignment.ipynb #722e56f6
 NONE = "none of these"
+_TAKEN = (NONE, "best", "typicality", "call", "file", "start", "end", "group")  # by the tables' other columns
 
 
 class Classifier(NamedTuple):
@@ -86,32 +89,33 @@ class Classifier(NamedTuple):
     @classmethod
     def of(cls, calls: Calls) -> "Classifier":
         """Train on these calls."""
-        x, groups, folds = features(calls), calls.groups, _folds(calls)
-        member = pd.Index(groups).get_indexer(calls.table["group"])
+        x, groups = features(calls), calls.groups
+        folds = _folds(calls, member := pd.Index(groups).get_indexer(calls.table["group"]))
         units = pd.MultiIndex.from_arrays([member, calls.individuals]).factorize()[0]
         held_out = np.zeros((len(x), len(groups)))
         for out in (folds == fold for fold in np.unique(folds)):
             held_out[out] = _squared(x[out], *discriminant(x[~out], member[~out], units[~out], len(groups)))
         tail = _calibrated(held_out, member)
-        return cls(groups, *discriminant(x, member, units, len(groups)), tail, member, held_out)
+        labels = [f"{name} (group)" if name in _TAKEN else name for name in groups]
+        return cls(labels, *discriminant(x, member, units, len(groups)), tail, member, held_out)
 
     def typicality(self, squared: Floats) -> Floats:
-        """The proportion of a group's own calls that lie further from it than these squared distances."""
-        own = np.log(self.held_out[np.arange(len(self.member)), self.member])
-        spread = own.std(ddof=1) * np.sqrt(1 + 1 / len(own)) + 1e-12
-        return stdtr(len(own) - 1, (own.mean() - np.log(squared)) / spread)
+        """For distances (call, group), the proportion of the nearest group's calls that lie further out."""
+        own, sizes = np.log(self.held_out[np.arange(len(self.member)), self.member]), np.bincount(self.member)
+        usual = (np.bincount(self.member, own) + 3 * own.mean()) / (sizes + 3)
+        freedom, nearest = len(own) - len(sizes), squared.argmin(axis=1)
+        spread = np.sqrt(np.sum((own - usual[self.member]) ** 2) / freedom * (1 + 1 / (sizes + 3))) + 1e-12
+        return stdtr(freedom, (usual[nearest] - np.log(squared.min(axis=1))) / spread[nearest])
 
     def table(self, squared: Floats) -> pd.DataFrame:
         """The probabilities, best label and typicality of calls with these distances (call, group)."""
         typicality, likeliest = (
-            self.typicality(squared.min(axis=1)),
+            self.typicality(squared),
             np.array(self.groups, object)[squared.argmin(axis=1)],
         )
-        headers = [f"group {name}" if name in ("best", "typicality") else name for name in self.groups]
-        table = pd.DataFrame(np.exp(_log_chances(squared, self.tail)), columns=headers)
-        return table.assign(
-            best=np.where(typicality < 0.01, NONE, likeliest), typicality=typicality
-        ).rename_axis("call")
+        table = pd.DataFrame(np.exp(_log_chances(squared, self.tail)), columns=self.groups)
+        best = np.where(typicality < 0.01, NONE, likeliest)
+        return table.assign(best=best, typicality=typicality).rename_axis("call")
 
     def assign(self, calls: Calls) -> pd.DataFrame:
         """The `table` of new calls."""

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
+from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
 from ...errors import InputError
@@ -18,39 +19,34 @@ from ...io.collection import Calls
 from ...io.tables import cell_text, name_key
 from ..replicates import unit_name
 from ...util.arrays import Floats
-from ...util.findings import Findings, cautions, count, listing
+from ...util.findings import Findings, count, listing
 
 # %% ../../../nbs/shapes/compare/designs.ipynb #65cb6901
 class Design(NamedTuple):
     """How one variable is tested."""
 
-    level: str  # what is permuted, in the singular
-    within: str  # what it is permuted within, or nothing
+    level: str  # what the items are, in the singular
+    within: str  # what they are permuted within, or nothing
     items: csr_array  # (item, call): the weight of each call
-    strata: np.ndarray  # (item,): an item changes places only within its stratum
-    labels: np.ndarray  # (item,): the variable
-    rows: csr_array  # (row, item)
-    blocks: np.ndarray  # (row,): each block has a mean of its own
-    values: np.ndarray  # (row,): the variable
+    strata: np.ndarray  # (item,): an item stays within its stratum, and each stratum has a mean of its own
+    values: np.ndarray  # (item,): the variable
     trend: bool
+    used: int  # calls
+    proviso: str = ""  # a limit on what the result means
     notes: tuple[str, ...] = ()
 
     def bases(self) -> tuple[Floats, Floats]:
-        """Orthonormal bases (row, ...) of the blocks, and of what the variable adds to them."""
-        blocks = _dummies(self.blocks)
+        """Orthonormal bases (item, ...) of the strata, and of what the variable adds to them."""
+        blocks, values = _dummies(self.strata), self.values
         blocks /= np.sqrt(blocks.sum(axis=0))
-        x = (
-            (self.values - self.values.mean())[:, None] / np.ptp(self.values)
-            if self.trend
-            else _dummies(self.values)
-        )
+        x = (values - values.mean())[:, None] / np.ptp(values) if self.trend else _dummies(values)
         axes, sizes, _ = np.linalg.svd(x - blocks @ (blocks.T @ x), full_matrices=False)
         return blocks, axes[:, sizes > 1e-8]
 
     @property
-    def replicated(self) -> bool:
-        """Whether any variation is left to measure an effect against."""
-        return len(self.values) > sum(basis.shape[1] for basis in self.bases())
+    def freedom(self) -> int:
+        """The degrees of freedom that are left to measure an effect against."""
+        return len(self.values) - sum(basis.shape[1] for basis in self.bases())
 
 
 def _dummies(labels: np.ndarray) -> Floats:
@@ -58,76 +54,80 @@ def _dummies(labels: np.ndarray) -> Floats:
     return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
 
 
-def _means(keys: np.ndarray, columns: np.ndarray, size: int) -> csr_array:
-    """The matrix that averages, for each key in order of appearance, its `columns` of `size` in all."""
-    codes = pd.factorize(keys)[0]
-    return csr_array((1 / np.bincount(codes)[codes], (codes, columns)), (codes.max() + 1, size))
+class _Items(NamedTuple):
+    """Weighted sums of calls, and a table with a row for each."""
 
+    weights: csr_array
+    table: pd.DataFrame
+    used: int
 
-def _simple(level: str, within: str, items: csr_array, table: pd.DataFrame, trend: bool) -> Design:
-    """A design that compares its items. `table` has the `stratum` and the `value` of each."""
-    strata, values, rows = pd.factorize(table["stratum"])[0], table["value"].to_numpy(), np.arange(len(table))
-    return Design(level, within, items, strata, values, _means(rows, rows, len(rows)), strata, values, trend)
+    def where(self, kept: pd.Series) -> "_Items":
+        return _Items(self.weights[np.flatnonzero(kept)], self.table[kept.to_numpy()], int(kept.sum()))
+
+    def means(self, *keys: str) -> "_Items":
+        codes = self.table.groupby(list(keys), sort=False).ngroup().to_numpy()
+        mean = csr_array((1 / np.bincount(codes)[codes], (codes, np.arange(len(codes)))))
+        return _Items(mean @ self.weights, self.table.drop_duplicates(list(keys)), self.used)
+
+    def design(self, level: str, within: str, strata: str | None, trend: bool) -> Design:
+        codes = pd.factorize(self.table[strata])[0] if strata else np.zeros(len(self.table), int)
+        return Design(level, within, self.weights, codes, self.table["value"].to_numpy(), trend, self.used)
 
 # %% ../../../nbs/shapes/compare/designs.ipynb #d288cd0d
 def _varies(table: pd.DataFrame, key: str) -> pd.Series:
     return table.groupby(key)["value"].transform("nunique") > 1
 
 
-def _unit_means(table: pd.DataFrame, size: int) -> tuple[csr_array, pd.DataFrame]:
-    return _means(table["unit"].to_numpy(), table.index.to_numpy(), size), table.drop_duplicates("unit")
-
-
-def _between_groups(table: pd.DataFrame, size: int, trend: bool) -> Design | None:
-    if (table := table[~_varies(table, "group")])["value"].nunique() < 2:
+def _between_groups(calls: _Items, trend: bool) -> Design | None:
+    if (calls := calls.where(~_varies(calls.table, "group"))).table["value"].nunique() < 2:
         return None
-    means, units = _unit_means(table, size)
-    items = _means(units["group"].to_numpy(), np.arange(len(units)), len(units)) @ means
-    return _simple("group", "", items, units.drop_duplicates("group").assign(stratum=0), trend)
+    units = calls.means("unit")
+    groups, animals = units.table["group"].factorize()[0], units.table.groupby(["animal", "value"]).ngroup()
+    made = csr_array((np.ones(len(groups)), (groups, animals)))
+    linked = connected_components(made @ made.T)[1]
+    sets = units._replace(table=units.table.assign(linked=linked[groups])).means("group").means("linked")
+    return sets.design("group" if len(set(linked)) == len(linked) else "linked group", "", None, trend)
 
 
-def _between_animals(table: pd.DataFrame, size: int, trend: bool, noun: str) -> Design | None:
-    table = table[~_varies(table, "unit")]
-    if (table := table[_varies(table, "group")]).empty:
+def _between_animals(calls: _Items, trend: bool, noun: str) -> Design | None:
+    calls = calls.where(~_varies(calls.table, "animal"))
+    if not (calls := calls.where(_varies(calls.table, "group"))).used:
         return None
-    means, units = _unit_means(table, size)
-    key = "unit" if _varies(units, "animal").any() else "animal"  # then equal names are different animals
-    items = _means(units[key].to_numpy(), np.arange(len(units)), len(units)) @ means
-    strata = units.groupby(key)["group"].transform(lambda groups: repr(sorted(groups)))
-    design = _simple(noun, "group", items, units.assign(stratum=strata).drop_duplicates(key), trend)
-    return design if design.bases()[1].size else None
+    units = calls.means("unit")
+    seen_in = units.table.groupby("animal")["group"].transform(lambda groups: repr(sorted(groups)))
+    animals = units._replace(table=units.table.assign(seen_in=seen_in)).means("animal")
+    return design if (design := animals.design(noun, "group", "seen_in", trend)).bases()[1].size else None
 
 
-def _calls_within(table: pd.DataFrame, key: str, within: str, size: int, trend: bool) -> Design:
-    items = _means(table.index.to_numpy(), table.index.to_numpy(), size)
-    return _simple("call", within, items, table.assign(stratum=table[key]), trend)
+def _responses(calls: _Items, trend: bool) -> _Items:
+    """Each animal's mean at each value, less its own mean. For a trend, its slope and minus its slope."""
+    if not trend:
+        cells = calls.means("unit", "value")
+        centres = cells.means("unit").weights[cells.table["unit"].factorize()[0]]
+        return cells._replace(weights=cells.weights - centres).means("animal", "value")
+    table = calls.table
+    x = table["value"] - table.groupby("unit")["value"].transform("mean")
+    factors = (x * x.std() / (x**2).groupby(table["animal"]).transform("mean")).to_numpy()
+    slopes = calls._replace(weights=diags_array(factors) @ calls.weights).means("animal")
+    ends = pd.concat([slopes.table.assign(value=1.0), slopes.table.assign(value=-1.0)])
+    return _Items(vstack([slopes.weights, -slopes.weights], "csr"), ends, calls.used)
 
 
-def _within_animals(table: pd.DataFrame, size: int, trend: bool, noun: str) -> Design | None:
-    if (table := table[_varies(table, "unit")]).empty:
+def _within_animals(calls: _Items, trend: bool, noun: str) -> Design | None:
+    if not (calls := calls.where(_varies(calls.table, "unit"))).used:
         return None
-    plain, places = _calls_within(table, "unit", noun, size, trend), np.arange(len(table))
-    if trend:  # two rows an animal: the ends of its own regression line
-        centred = table["value"] - table.groupby("unit")["value"].transform("mean")
-        slopes = (centred * centred.std() / (centred**2).groupby(table["unit"]).transform("sum")).to_numpy()
-        ends = np.r_[slopes, -slopes], (np.r_[2 * plain.strata, 2 * plain.strata + 1], np.tile(places, 2))
-        rows = csr_array(ends)
-        blocks, values = np.divmod(np.arange(rows.shape[0]), 2)
-    else:
-        cells = table.groupby(["unit", "value"], sort=False).ngroup().to_numpy()
-        rows, first = _means(cells, places, len(table)), ~pd.Index(cells).duplicated()
-        blocks, values = plain.blocks[first], plain.values[first]
-    if (design := plain._replace(rows=rows, blocks=blocks, values=values)).replicated:
+    if not _obstacle(design := _responses(calls, trend).design("mean", noun, "animal", trend), ""):
         return design
-    alone = f"No two {noun}s repeat the same comparison, so the result is about these {noun}s and no others."
-    return plain._replace(notes=tuple(cautions([alone])))
+    few = count(calls.table["animal"].nunique(), noun)
+    proviso = f"That is about the {few} in these recordings, and there are too few to say more."
+    return calls.design("call", noun, "unit", trend)._replace(proviso=proviso)
 
 # %% ../../../nbs/shapes/compare/designs.ipynb #767162ae
 def log_arrangements(design: Design) -> float:
     """The logarithm of A."""
-    counts = pd.crosstab(design.strata, design.labels).to_numpy()
+    counts = pd.crosstab(design.strata, design.values).to_numpy()
     alike = np.unique(counts, axis=1, return_counts=True)[1]
-    swaps = 0 if design.trend else gammaln(alike + 1).sum()
+    swaps = 0 if design.trend and counts.shape[1] > 2 else gammaln(alike + 1).sum()
     return float(gammaln(counts.sum(axis=1) + 1).sum() - gammaln(counts + 1).sum() - swaps)
 
 
@@ -135,9 +135,9 @@ def _obstacle(design: Design, column: str) -> str | None:
     """Why the design cannot answer, if it cannot."""
     unit, numbers = (
         design.level,
-        pd.api.types.infer_dtype(pd.to_numeric(design.labels, "coerce")) == "integer",
+        pd.api.types.infer_dtype(pd.to_numeric(design.values, "coerce")) == "integer",
     )
-    if not design.replicated:
+    if not design.freedom:
         return (
             f"'{column}' cannot be tested: each of its values has only one {unit}"
             f"{f' in a {design.within}' * bool(design.within)}, so a difference between its values cannot be "
@@ -148,7 +148,7 @@ def _obstacle(design: Design, column: str) -> str | None:
     if (ways := round(np.exp(min(log_arrangements(design), 10)))) < 20:
         return (
             f"'{column}' cannot be tested: it varies between {unit}s, and its values can be dealt among the "
-            f"{len(design.labels)} {unit}s in only {count(ways, 'way')}, so p could never be below "
+            f"{len(design.values)} {unit}s in only {count(ways, 'way')}, so p could never be below "
             f"{1 / ways:.2g}. Record more {unit}s, such as four with each of two values."
         )
     return None
@@ -157,59 +157,81 @@ def _obstacle(design: Design, column: str) -> str | None:
 _BLANK = ("", "na", "n/a", "nan", "#n/a")
 
 
-def _variable(calls: Calls, name: str, trend: bool | None) -> tuple[str, pd.DataFrame, bool]:
-    """The column's own name, the table of the calls that have a value in it, and whether it is a trend."""
+def _variable(calls: Calls, name: str, trend: bool | None) -> tuple[str, _Items, bool]:
+    """The column's own name, the calls that have a value in it, and whether it is a trend."""
     fits = [own for own in calls.table if own == name] or [
         own for own in calls.table if name_key(own) == name_key(name)
     ]
     if not fits:
         raise InputError(f"The calls have no column '{name}'. Their columns are {listing(calls.table, 40)}.")
-    text = pd.Series(list(map(cell_text, calls.table[fits[0]])))
-    table = pd.DataFrame(
-        {"group": calls.table["group"].to_numpy(), "animal": calls.individuals, "value": text}
-    )
-    table = table.assign(unit=table.groupby(["group", "animal"]).ngroup())[~text.str.casefold().isin(_BLANK)]
-    numbers = pd.to_numeric(table["value"], errors="coerce").astype(float)
+    columns = {"group": calls.table["group"], "animal": calls.individuals, "value": calls.table[fits[0]]}
+    table = pd.DataFrame({key: list(map(cell_text, cells)) for key, cells in columns.items()})
+    table["unit"], text = table.groupby(["group", "animal"]).ngroup(), table["value"]
+    naming = any(text.eq(table[own])[text != ""].all() for own in ("group", "animal"))
+    known = ~text.str.casefold().isin([""] if naming else _BLANK)
+    numbers = pd.to_numeric(text, errors="coerce").astype(float)
     if trend is None:
-        naming = any(table["value"].eq(table[own]).all() for own in ("group", "animal"))
-        trend = bool(np.isfinite(numbers).all() and (numbers % 1).any() and not naming)
-    if trend and len(words := table["value"][~np.isfinite(numbers)]):
+        trend = bool(np.isfinite(numbers[known]).all() and (numbers[known] % 1).any() and not naming)
+    if trend and len(words := text[known & ~np.isfinite(numbers)]):
         raise InputError(f"A trend needs numbers, and '{fits[0]}' holds {listing(words.unique(), 5)}.")
-    return str(fits[0]), table.assign(value=numbers) if trend else table, trend
+    every = _Items(
+        eye_array(len(calls), format="csr"), table.assign(value=numbers) if trend else table, len(calls)
+    )
+    return str(fits[0]), every.where(known), trend
 
 # %% ../../../nbs/shapes/compare/designs.ipynb #e07694a8
-def _candidates(table: pd.DataFrame, size: int, trend: bool, noun: str) -> list[Design | None]:
+def _candidates(calls: _Items, trend: bool, noun: str) -> list[Design]:
+    """The designs that could be used, the best first."""
+    if (table := calls.table)["value"].nunique() < 2:
+        return []
     if table["value"].eq(table["group"]).all():
-        means, units = _unit_means(table, size)
-        return [_simple(noun, "", means, units.assign(stratum=0), trend)]
-    if table["value"].eq(table["animal"]).all() and len(several := table[_varies(table, "group")]):
-        return [_calls_within(several.assign(value=several["unit"]), "group", "group", size, trend)]
-    return [
-        _between_groups(table, size, trend),
-        _between_animals(table, size, trend, noun),
-        _within_animals(table, size, trend, noun),
-    ]
+        return [calls.means("unit").design(noun, "", None, trend)]
+    if table["value"].eq(table["animal"]).all() and (several := calls.where(_varies(table, "group"))).used:
+        return [
+            several._replace(table=several.table.assign(value=several.table["unit"])).design(
+                "call", "group", "group", trend
+            )
+        ]
+    between = [*filter(None, [_between_animals(calls, trend, noun), _between_groups(calls, trend)])]
+    between.sort(key=lambda design: -design.used)
+    within = _within_animals(calls, trend, noun)
+    return [within] if within and all(within.used >= design.used for design in between) else between
+
+
+def _readings(calls: _Items, trend: bool, noun: str) -> list[Design]:
+    """The candidates when equal names are one animal, and then when they are several."""
+    table, same = calls.table, _candidates(calls, trend, noun)
+    shared = table.groupby("animal")["unit"].transform("nunique") > 1
+    if noun != "individual" or not shared.any() or table["value"].eq(table["animal"]).all():
+        return same
+    proviso = (
+        "Equal names in different groups count as different animals. If they are the same, p is too small."
+    )
+    apart = _candidates(calls._replace(table=table.assign(animal=table["unit"])), trend, noun)
+    apart = [design._replace(proviso=f"{design.proviso} {proviso}".strip()) for design in apart]
+    clash = _varies(table, "animal") & ~_varies(table, "unit")
+    return (
+        apart
+        if 2 * table["animal"][clash].nunique() > table["animal"][shared].nunique()
+        and _varies(table, "group").any()
+        else same + apart
+    )
 
 
 def design_of(calls: Calls, name: str, trend: bool | None = None) -> tuple[str, Design]:
     """The column that has this name, and the design that tests it. If there is none, an `InputError`."""
-    (column, table, trend), noun = _variable(calls, name, trend), unit_name(calls)
-    designs = (
-        [] if table["value"].nunique() < 2 else [*filter(None, _candidates(table, len(calls), trend, noun))]
-    )
-    if not designs:
+    (column, known, trend), noun = _variable(calls, name, trend), unit_name(calls)
+    if not (designs := _readings(known, trend, noun)):
         raise InputError(f"'{column}' cannot be tested: it does not vary between calls that can be compared.")
-    designs.sort(key=lambda design: -design.items.nnz)
-    obstacles = [_obstacle(design, column) for design in designs]
-    if all(obstacles):
-        raise InputError(str(obstacles[0]))
-    design, found = designs[obstacles.index(None)], Findings()
-    if blank := len(calls) - len(table):
+    if not (design := next((own for own in designs if not _obstacle(own, column)), None)):
+        raise InputError(str(_obstacle(designs[0], column)))
+    found = Findings(doubts=[f"In the test of '{column}': {design.proviso}"] * bool(design.proviso))
+    if blank := len(calls) - known.used:
         found.doubts.append(f"Left out {count(blank, 'call')} with no value of '{column}'.")
-    if unused := len(table) - design.items.nnz:
+    if unused := known.used - design.used:
         found.doubts.append(
-            f"The test of '{column}' permutes {design.level}s, and leaves out {count(unused, 'call')} in "
-            "which it does not vary at that level."
+            f"The test of '{column}' permutes {design.level}s, and leaves out {count(unused, 'call')} that "
+            "cannot be compared at that level."
         )
     if noun == "call" and design.level == "call":
         found.doubts.append(
@@ -217,5 +239,5 @@ def design_of(calls: Calls, name: str, trend: bool | None = None) -> tuple[str, 
             "the p-value is too small: name them with `individual` (--individual)."
         )
     if not trend:
-        found.doubt_spellings(table["value"], f"values of '{column}'")
-    return column, design._replace(notes=(*design.notes, *found.tell()))
+        found.doubt_spellings(known.table["value"], f"values of '{column}'")
+    return column, design._replace(notes=tuple(found.tell()))

@@ -44,7 +44,8 @@ class MantelTest:
         Pearson's correlation between the two sets of distances.
     lower, upper : float
         An approximate 95% interval for `r` over other animals of the same groups. It takes the groups
-        themselves as fixed, so it can exclude zero when `p_value` is large.
+        themselves as fixed, so it can exclude zero when `p_value` is large. A test between the individuals
+        of one group has no such interval, and these are NaN.
     p_value : float
         One-sided, from 9,999 permutations.
     pairs : pandas.DataFrame
@@ -74,11 +75,11 @@ class MantelTest:
     notes: list[str]
 
     def __repr__(self) -> str:
+        others = f" Other animals of the same groups would give about {self.lower:.2f} to {self.upper:.2f}."
         return (
             f"Over {len(self.pairs)} pairs, the distance in sound correlates with the "
-            f"{self.measure.split(' (')[0]} at r = {self.r:.2f} (Mantel's p = {self.p_value:.2g}). Other "
-            f"animals of the same groups would give about {self.lower:.2f} to {self.upper:.2f}."
-        )
+            f"{self.measure.split(' (')[0]} at r = {self.r:.2f} (Mantel's p = {self.p_value:.2g})."
+        ) + others * bool(np.isfinite(self.lower))
 
 
 def mantel_test(names: list[str], sound: Floats, draws: Floats, other: Floats, measure: str) -> MantelTest:
@@ -101,5 +102,10 @@ def mantel_test(names: list[str], sound: Floats, draws: Floats, other: Floats, m
         "or more."
     )
     return MantelTest(
-        r, *around(r, np.array(each), -1, 1), p_value, pd.DataFrame(table), measure, [few] * (len(names) < 5)
+        r,
+        *(around(r, np.array(each), -1, 1) if each else (np.nan, np.nan)),
+        p_value,
+        pd.DataFrame(table),
+        measure,
+        [few] * (len(names) < 5),
     )

@@ -45,13 +45,17 @@ class PermutationTest:
     statistic : float
         The pseudo-F of Brown and Forsythe, which allows for unequal variances.
     level, within : str
-        What was permuted ("group", "individual", "recording" or "call"), and within what, if anything.
+        What was permuted, and within what, if anything. The level is "group", "individual", "recording" or
+        "call"; "mean", for each individual's mean at each value; or "linked group", for groups that share
+        animals and move together.
     units : int
         How many of those there were.
     trend : bool
         Whether the column was taken as a quantity with a linear effect, and not as categories.
     permutations : int
         How many were drawn.
+    proviso : str
+        A limit on what the result means, such as that it is about a few animals; or nothing.
     notes : list of str
         What was left out or doubted.
 
@@ -74,6 +78,7 @@ class PermutationTest:
     units: int
     trend: bool
     permutations: int
+    proviso: str
     notes: list[str]
 
     def __repr__(self) -> str:
@@ -86,8 +91,8 @@ class PermutationTest:
         return (
             f"{verdict} {self.column} (F = {self.statistic:.3g}, p = {self.p_value:.2g}, ω² = "
             f"{self.effect_size:.2f}), with {self.units} {self.level}s "
-            f"permuted{f' within {self.within}s' * bool(self.within)}."
-        )
+            f"permuted{f' within {self.within}s' * bool(self.within)}. {self.proviso}"
+        ).strip()
 
 
 def permanova(points: Floats, column: str, design: Design, permutations: int, seed: int) -> PermutationTest:
@@ -97,7 +102,7 @@ def permanova(points: Floats, column: str, design: Design, permutations: int, se
     ):
         raise InputError(problems)
     items, bases, rng = design.items @ points, design.bases(), np.random.default_rng(seed)
-    effect, residual, _ = sums_of_squares(design.rows @ items, *bases)
+    effect, residual, _ = sums_of_squares(items, *bases)
     if residual <= 1e-12 * np.sum(items**2):
         raise InputError(
             f"'{column}' cannot be tested: the calls that share a value are copies of each other."
@@ -106,13 +111,13 @@ def permanova(points: Floats, column: str, design: Design, permutations: int, se
     items = items @ principal_axes(items, 200).T  # the same for every permutation, so the test stays exact
 
     def statistic(order: np.ndarray) -> float:
-        explained, _, expected = sums_of_squares(design.rows @ items[order], *bases)
+        explained, _, expected = sums_of_squares(items[order], *bases)
         return explained / (expected + 1e-300)
 
     home = np.argsort(np.argsort(design.strata, kind="stable"))
     orders = (np.lexsort([rng.random(len(home)), design.strata])[home] for _ in range(permutations))
     observed, null = statistic(np.arange(len(home))), np.array(list(map(statistic, orders)))
-    mean_square = residual / (len(design.values) - sum(basis.shape[1] for basis in bases))
+    mean_square = residual / design.freedom
     return PermutationTest(
         column=column,
         p_value=float((1 + np.sum(null >= observed * (1 - 1e-9))) / (1 + permutations)),
@@ -124,5 +129,6 @@ def permanova(points: Floats, column: str, design: Design, permutations: int, se
         units=len(home),
         trend=design.trend,
         permutations=permutations,
+        proviso=design.proviso,
         notes=list(design.notes),
     )
