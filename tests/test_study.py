@@ -250,6 +250,28 @@ def test_a_finer_group_whose_animals_are_named_otherwise_leaves_the_old_distance
     )
 
 
+def test_new_calls_must_be_read_by_the_columns_that_the_fit_used(tmp_path):
+    table = field_table(tmp_path, whistlers(["rise", "fall", "arch"]), calls=4)
+    table = table.rename(columns={"group": "colony"}).assign(species="bat", ring=np.arange(12) // 2)
+    old, new, columns = table[:8], table[8:], {"group": "colony", "individual": "ring"}
+    fit = look(bg.read_calls(old, **columns))
+    for role, column in columns.items():
+        with pytest.raises(bg.InputError, match=f"--{role} {column}"):
+            fit.extend(bg.read_calls(new, like=fit, **columns | {role: None}))
+    assert len(quietly(fit.extend, bg.read_calls(new, like=fit, **columns)).groups) == 3
+
+
+def test_names_that_may_mislead_bring_a_warning(whistles, tmp_path):
+    long = bg.read_calls(field_table(tmp_path, whistlers(["rise"], 0.6), calls=3), like=whistles)
+    with pytest.warns(bg.InputWarning, match="3 calls named as none of these, the length"):
+        named = whistles.assign(long)
+    assert "Cut new calls as closely" in bg.report.shapes.report(whistles, analyses=[named])
+    arrays = np.random.default_rng(0).normal(size=(4, 8, 26))
+    twins = bg.Calls.from_arrays(np.r_[arrays, arrays], list("aaaabbbb"), individuals=list("wxyzwxyz"))
+    classifier = Classifier.of(twins)
+    assert "no better than by guessing" in classifier.doubts(twins, twins, classifier.assign(twins))[0]
+
+
 def test_bad_input_is_named(whistles, tmp_path):
     other = bg.read_calls(field_table(tmp_path, whistlers(["dip"])), dynamic_range=12)
     for ask, why in [

@@ -179,6 +179,7 @@ def _job(
         for name in ("channel", "trim", "trim_depth", "skip_missing", "skip_bad", "time_expansion")
     }
     if _is_saved(options["sources"]):
+        alike["audio"] = options["audio"]
         unused = {
             name: own
             for name, own in options.items()
@@ -296,6 +297,9 @@ def _run(job: _Job, folder: Path, options: dict[str, Any], truth: str = "") -> N
     fit = fit.with_duration(job.questions.weight)
     analyses = _write(fit, folder, job, options["seed"], truth=truth)
     later = [note for own in (fit, *analyses) for note in getattr(own, "notes", ())]
+    later += [
+        f"Caution: {doubt}" for own in analyses for doubt in getattr(own, "attrs", {}).get("doubts", [])
+    ]
     later += [note for note in job.unknown.notes if note.startswith("Caution")] if job.unknown else []
     tell(note for note in dict.fromkeys(later) if note not in told)
     if talk:

@@ -144,9 +144,11 @@ class Questions(NamedTuple):
         rows = [(name, own.r, own.lower, own.upper, own.p_value) for name, own in mantels.items()]
         files["mantel.csv"] = pd.DataFrame(rows, columns=["against", "r", "lower", "upper", "p_value"])
         if new is not None:
+            named = fit.assign(new)
             analyses.append(
-                pd.concat([new.table[["file", "start", "end"]], fit.assign(new)], axis=1).rename_axis("call")
+                pd.concat([new.table[["file", "start", "end"]], named], axis=1).rename_axis("call")
             )
+            analyses[-1].attrs = named.attrs
             files["assignments.csv"] = analyses[-1]
         return analyses, files
 

@@ -25,7 +25,7 @@ from ..shapes.compare.permanova import PermutationTest
 from ..shapes.drawing import wrapped
 from ..shapes.replicates import unit_name
 from ..shapes.result import ShapeFit
-from ..util.findings import count, listing
+from ..util.findings import cautions, count, listing
 
 # %% ../../nbs/report/comparative.ipynb #0134dc7f
 class Part(NamedTuple):
@@ -77,7 +77,10 @@ def _where(difference: xr.Dataset) -> str:
         f"{float(peak['mean']):+.1f} dB (band {float(peak['lower']):.1f} to {float(peak['upper']):.1f}), at "
         f"{float(peak['frequency']) / 1000:.3g} kHz and {float(peak['time']):.0%} of the way through the "
         "call."
-    )
+    ) + (
+        " With under four replicates in a group, the band rests on the model more than on the animals: go by "
+        "the pair's test for whether they differ."
+    ) * (difference.attrs["replicates"] < 4)
 
 
 def _differences(found: list[xr.Dataset]) -> Part:
@@ -284,8 +287,8 @@ def _naming_section(fit: ShapeFit, assigned: list[pd.DataFrame]) -> Section:
 
 def _naming(fit: ShapeFit, assigned: list[pd.DataFrame]) -> Part:
     answer = [
-        f"The best names for {count(len(new), 'new call')} are "
-        f"{listing((f'{name} ({number})' for name, number in new['best'].value_counts().items()), 8)}. "
+        f"Of {count(len(new), 'new call')}, the best name is "
+        f"{listing((f'“{name}” for {number}' for name, number in new['best'].value_counts().items()), 8)}. "
         f"{_record(fit)}"
         for new in assigned
     ]
@@ -294,7 +297,8 @@ def _naming(fit: ShapeFit, assigned: list[pd.DataFrame]) -> Part:
         "duration, with shrinkage (Ledoit and Wolf 2004). Its probabilities were calibrated, and its "
         "accuracy measured, by ten-fold cross-validation over the independent units."
     )
-    return Part(answer, lambda: _naming_section(fit, assigned), methods)
+    notes = cautions(doubt for new in assigned for doubt in new.attrs.get("doubts", []))
+    return Part(answer, lambda: _naming_section(fit, assigned), methods, notes)
 
 # %% ../../nbs/report/comparative.ipynb #c1b40c28
 def parts_of(fit: ShapeFit, analyses: Sequence[Any], usual: bool = False) -> list[Part]:

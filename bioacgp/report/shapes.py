@@ -64,7 +64,7 @@ def _comparison(fit: ShapeFit) -> list[str]:
 
 def answer(fit: ShapeFit, analyses: Sequence[Any] = ()) -> list[str]:
     """What the fit found, as a few short paragraphs."""
-    durations, bad = fit.shape["duration"].to_series(), len(fit.misfits())
+    durations, bad = fit.durations()["duration"], len(fit.misfits())
     shortest, longest = number(durations.min()), number(durations.max())
     lasting = f"The typical call lasts {shortest} s"
     if shortest != longest:

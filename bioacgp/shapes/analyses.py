@@ -6,6 +6,7 @@
 __all__ = ['check_groups', 'Analyses']
 
 # %% ../../nbs/shapes/analyses.ipynb #05b70e2a
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from .. import results
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..io.collection import Calls
 from ..io.grid_choice import check_same_grid
 from ..io.phylogenies import read_phylogeny
@@ -42,7 +43,10 @@ if TYPE_CHECKING:
 def check_groups(names: list[str], *wanted: object) -> None:
     """Raise `InputError` unless these are different groups among the `names`."""
     if unknown := [repr(name) for name in wanted if name not in names]:
-        raise InputError(f"There is no group {listing(unknown)}. The groups are {listing(names, 30)}.")
+        hint = " Their names are text, so put numbers in quotes." * any(
+            not isinstance(w, str) for w in wanted
+        )
+        raise InputError(f"There is no group {listing(unknown)}. The groups are {listing(names, 30)}.{hint}")
     if len(set(wanted)) < len(wanted):
         raise InputError(f"Name two different groups, and not {wanted[0]} twice.")
 
@@ -134,7 +138,11 @@ class Analyses(results.Fit):
         found = xr.Dataset(
             {name: (dims, values, {"units": "dB"}) for name, values in band.items()},
             {dim: self.shape[dim] for dim in dims},
-            {"first": first, "second": second},
+            {
+                "first": first,
+                "second": second,
+                "replicates": min(len(self._study.groups[g][1].sizes) for g in (a, b)),
+            },
         )
         return found.assign(differs=(dims, (band["lower"] > 0) | (band["upper"] < 0)))
 
@@ -249,6 +257,12 @@ class Analyses(results.Fit):
         InputError
             If the calls are on another grid.
 
+        Warns
+        -----
+        InputWarning
+            If held-out calls are named no better than by guessing, or new calls are turned away that are
+            longer or shorter than any fitted one.
+
         Examples
         --------
         >>> new = bg.read_calls("calls/species C", like=fit)
@@ -256,7 +270,11 @@ class Analyses(results.Fit):
         {'species C'}
         """
         check_same_grid(calls, self.calls)
-        return self._classifier.assign(calls)
+        table = self._classifier.assign(calls)
+        table.attrs["doubts"] = self._classifier.doubts(self.calls, calls, table)
+        for doubt in table.attrs["doubts"]:
+            warnings.warn(doubt, InputWarning, stacklevel=2)
+        return table
 
     def confusion(self) -> pd.DataFrame:
         """Count how `assign` names the fitted calls, when each one's individual is held out.

@@ -6,6 +6,7 @@
 __all__ = ['joined_calls', 'check_extension', 'extend']
 
 # %% ../../nbs/shapes/extension.ipynb #245caea8
+import re
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,12 @@ def _joined(old: xr.Dataset, new: xr.Dataset, calls: int) -> xr.Dataset:
     return whole
 
 
+def _column_for(calls: Calls, role: str) -> str | None:
+    """The column that gave the calls their groups or individuals, as the reader noted it."""
+    used = re.search(rf"^Columns used: (?:.*, )?(.*?) for the {role}[,.]", "\n".join(calls.notes), re.M)
+    return used[1] if used else None
+
+
 def check_extension(fit: ShapeFit, calls: Calls) -> None:
     """Raise `InputError` unless these calls can be added to the fit."""
     check_same_grid(calls, fit.calls)
@@ -74,6 +81,13 @@ def check_extension(fit: ShapeFit, calls: Calls) -> None:
         raise InputError(
             "This fit is in format 1, from another sampler. Fit its `calls` again, and extend that."
         )
+    for role in ("group", "individual"):
+        column = _column_for(fit.calls, role)
+        if column in calls.table and _column_for(calls, role) != column:
+            raise InputError(
+                f"The fit took each {role} from the column {column}. The new calls have that column, but "
+                f"were not read by it. Give `{role}={column!r}` (--{role} {column})."
+            )
     if known := sorted(set(fit.groups) & set(calls.groups)):
         raise InputError(
             f"The fit already has {listing(known, 10)}. Give only new groups, with `only` (--only). To add "

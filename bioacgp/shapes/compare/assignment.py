@@ -20,6 +20,7 @@ from .scores import filled
 from ..replicates import Units, units_of
 from ..time_grid import pool
 from ...util.arrays import Floats
+from ...util.findings import count
 
 # %% ../../../nbs/shapes/compare/assignment.ipynb #a927e2a9
 def features(calls: Calls) -> Floats:
@@ -120,6 +121,21 @@ class Classifier(NamedTuple):
     def assign(self, calls: Calls) -> pd.DataFrame:
         """The `table` of new calls."""
         return self.table(_squared(features(calls), self.means, self.whitening))
+
+    def doubts(self, fitted: Calls, new: Calls, table: pd.DataFrame) -> list[str]:
+        """Why the names that `table` gives to the `new` calls may mislead."""
+        found, right = [], self.held_out.argmin(axis=1) == self.member
+        if 1 < len(self.groups) <= 1 / max(pd.Series(right).groupby(self.member).mean().mean(), 1e-9):
+            found.append("Held-out calls are named no better than by guessing, so these names mean nothing.")
+        known, lengths = (
+            own.table["end"].to_numpy() - own.table["start"].to_numpy() for own in (fitted, new)
+        )
+        if odd := np.sum((table["best"] == NONE) & ((lengths < known.min()) | (lengths > known.max()))):
+            found.append(
+                f"In {count(odd, 'call')} named as none of these, the length is outside the fitted calls' "
+                f"{known.min():.3g} to {known.max():.3g} s. Cut new calls as closely as those were cut."
+            )
+        return found
 
     def confusion(self) -> pd.DataFrame:
         """The held-out calls, counted by their own group (rows) and their best label (columns)."""

@@ -146,10 +146,12 @@ def _obstacle(design: Design, column: str) -> str | None:
             * (numbers and not design.trend)
         )
     if (ways := round(np.exp(min(log_arrangements(design), 10)))) < 20:
+        within = f", within each {design.within}," * bool(design.within)
         return (
             f"'{column}' cannot be tested: it varies between {unit}s, and its values can be dealt among the "
-            f"{len(design.values)} {unit}s in only {count(ways, 'way')}, so p could never be below "
-            f"{1 / ways:.2g}. Record more {unit}s, such as four with each of two values."
+            f"{len(design.values)} {unit}s{within} in only {count(ways, 'way')}, so p could never be below "
+            f"{1 / ways:.2g}. Record more {unit}s, such as four with each of two values"
+            f"{f' in one {design.within}' * bool(design.within)}."
         )
     return None
 
