@@ -49,10 +49,16 @@ def within_animals(rng, **options):
     calls.table["individual"], calls.table["own response"] = animal.astype(str), context
     calls.table["context"] = calls.table.groupby("individual")["own response"].transform(rng.permutation)
     fit = quietly(bg.shapes.fit, calls, **options)
-    tests = {name: quietly(fit.test, name, permutations=199) for name in ("context", "own response")}
-    if tests["own response"].proviso:  # it is about those few animals, which do respond
-        del tests["own response"]
-    return {name: test.p_value for name, test in tests.items()}
+    found = {}
+    for name in ("context", "own response"):
+        try:
+            test = quietly(fit.test, name, permutations=199)
+        except bg.InputError as error:  # a design that is too small is refused, and is not counted
+            assert "could never be below" in str(error)
+            continue
+        if name == "context" or not test.proviso:  # with one, it is about those few animals, which do respond
+            found[name] = test.p_value
+    return found
 
 
 def random_tree(rng, names):
