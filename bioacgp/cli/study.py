@@ -145,11 +145,9 @@ class Questions(NamedTuple):
         files["mantel.csv"] = pd.DataFrame(rows, columns=["against", "r", "lower", "upper", "p_value"])
         if new is not None:
             named = fit.assign(new)
-            analyses.append(
-                pd.concat([new.table[["file", "start", "end"]], named], axis=1).rename_axis("call")
-            )
-            analyses[-1].attrs = named.attrs
-            files["assignments.csv"] = analyses[-1]
+            table = pd.concat([new.table[["file", "start", "end"]], named], axis=1).rename_axis("call")
+            table.attrs, files["assignments.csv"] = named.attrs, table
+            analyses.append(table)
         return analyses, files
 
 
