@@ -24,6 +24,7 @@ website:
         - guides/shapes.ipynb
         - guides/study.ipynb
         - guides/density.ipynb
+        - guides/recordings.ipynb
         - guides/dialects.ipynb
         - guides/compositions.ipynb
         - guides/leadlag.ipynb
@@ -62,7 +63,7 @@ website:
         - docs/installing.md
         - docs/your-data.md
         - section: The five jobs
-          contents: [docs/shapes.md, docs/study.md, docs/density.md, docs/dialects.md, docs/compositions.md, docs/leadlag.md]
+          contents: [docs/shapes.md, docs/study.md, docs/density.md, docs/recordings.md, docs/dialects.md, docs/compositions.md, docs/leadlag.md]
         - docs/inputs.md
         - docs/clusters.md
         - docs/commands.md

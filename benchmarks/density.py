@@ -17,7 +17,7 @@ import pandas as pd
 import bioacgp as bg
 from bioacgp.ascr.estimation import Solver
 from bioacgp.ascr.likelihood import make_problem
-from bioacgp.ascr.model import HECTARE
+from bioacgp.ascr.model import HECTARE, Sound
 
 FROG = {"call_density": 65.9, "b0": 163.9, "b1": 2.51, "sigma_signal": 7.83, "sigma_time": 0.00063}
 PAPER_LIKE = FROG | {"threshold": 130, "duration": 25}
@@ -137,7 +137,7 @@ def simulations(surveys: int, stretch: float) -> None:
         again = bg.ascr.simulate(mics, duration=25, seed=10**6 + seed, **fit.parameters).survey
         row = dict(fit.summary().iloc[0, 2:5]) | {"converged": fit.converged}
         problem = make_problem(again.data(), again.threshold)
-        start = problem.theta(fit.sound, np.array([row["estimate"] / HECTARE]))
+        start = problem.theta(Sound(*fit.sound), np.array([row["estimate"] / HECTARE]))
         found = Solver("exact", np.random.default_rng(seed))(problem, start, brief=True)  # as a replicate is
         row["replicate"] = HECTARE * np.exp(found.theta[4])
         print(seed, {name: round(float(value), 2) for name, value in row.items()}, flush=True)

@@ -12,9 +12,12 @@ from ..util.lazy import namespace
 _NAMES = {
     "DensityFit": "result",
     "cost": "costs",
+    "detect": "detection",
+    "Detections": "detection",
     "fit": "fitting",
     "plan": "planning",
     "read_survey": "reading",
+    "render": "rendering",
     "simulate": "planning",
     "Survey": "survey",
 }

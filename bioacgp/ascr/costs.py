@@ -29,7 +29,7 @@ def cost(survey: Survey, **options: Any) -> Cost:
     survey : Survey
         From `read_survey`.
     **options
-        Keyword arguments of `fit`. All are checked, but only `bootstrap` changes the estimate.
+        Keyword arguments of `fit`. All are checked.
 
     Returns
     -------
@@ -51,4 +51,6 @@ def cost(survey: Survey, **options: Any) -> Cost:
     True
     """
     check_options(survey, asked := with_defaults(fit, options))
-    return cost_of(len(survey.detections), survey.mics.groupby("survey").size().max(), asked["bootstrap"])
+    forms = 2.5 if "best" in (asked["loss"], asked["detection"]) or survey.search is not None else 1
+    work = len(survey.detections) * forms * (3 if asked["vary_source"] or survey.search is not None else 1)
+    return cost_of(round(work), survey.mics.groupby("survey").size().max(), asked["bootstrap"])

@@ -33,4 +33,5 @@ def locate(problem: Problem, theta: Floats, labels: Ints) -> pd.DataFrame:
         places, posterior, emitted = location_posterior(problem, theta, design, call)
         mean = posterior @ places
         rows.append((posterior @ emitted, *mean, np.sqrt(posterior @ np.sum((places - mean) ** 2, axis=1))))
-    return pd.DataFrame(rows, columns=["time", "x", "y", "spread"]).assign(heard_by=sizes(calls))
+    table = pd.DataFrame(rows, columns=["time", "x", "y", "spread"]).assign(heard_by=sizes(calls))
+    return table if problem.data.timed else table.drop(columns="time")

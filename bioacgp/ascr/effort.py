@@ -16,7 +16,7 @@ import pandas as pd
 from .. import limits
 from ..errors import InputError
 from ..geo import Origin, middle, project
-from ..io.columns import PLACES, needed_column, numbers, places, split_unit, usual_column
+from ..io.columns import METRES, PLACES, needed_column, numbers, places, split_unit, usual_column
 from ..io.coordinates import like_degrees, whereabouts
 from ..io.detections import MIC, SURVEY, mic_key
 from ..io.tables import Table, cell_text, name_key, read_cells
@@ -32,12 +32,50 @@ def _is_known(header: str) -> bool:
     return split_unit(header)[0] in f"{MIC} {SURVEY} {' '.join(PLACES)} off start end duration".split()
 
 
-def _surveys(table: pd.DataFrame) -> Any:
-    return table[column].to_numpy() if (column := usual_column(table, SURVEY)) else ""
+def _surveys(table: pd.DataFrame, names: str = f"{SURVEY} array") -> Any:
+    return table[column].to_numpy() if (column := usual_column(table, names)) else ""
+
+
+def _optional(table: pd.DataFrame, found: Findings) -> dict[str, Floats]:
+    """The microphones' heights as z, and their gains, where every one has a value."""
+    columns = {}
+    for role, names in {"z": "z height", "gain": "gain"}.items():
+        if column := usual_column(table, names):
+            values = numbers(table, column, faults := Findings())
+            if not faults.problems:
+                columns[role] = values * METRES.get(split_unit(column)[1], 1)
+                if role == "z" and np.ptp(columns[role] if len(values) else [0]):
+                    found.notes += [
+                        f"{table.attrs['name']}: {column} is taken for the microphones' heights, from "
+                        f"{columns[role].min():g} to {columns[role].max():g} m. If it is something else, "
+                        "give "
+                        "`ignore='height'` (--ignore height)."
+                    ]
+            elif any(table[column]):
+                found.doubts.append(
+                    f"{table.attrs['name']}: {column} is not a number in every row, and is ignored."
+                )
+    return columns
+
+
+def _unused(table: pd.DataFrame, found: Findings) -> Any:
+    """Which microphones have a `usage` of 0."""
+    if not (column := usual_column(table, "usage")):
+        return False
+    usage = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
+    if len(set(table[column][usage != 0])) > 1:
+        found.doubts.append(
+            f"{table.attrs['name']}: only a {column} of 0 is understood, as off. For unequal effort, list "
+            "each "
+            "occasion as a survey."
+        )
+    return usage == 0
 
 
 def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | None]:
-    """The columns survey, mic, x, y and off; and the origin of x and y, if the places were degrees."""
+    """The columns survey, mic, x, y, off, and perhaps z and gain; and the origin of x and y, if
+    the places were degrees.
+    """
     own = Findings(notes=found.notes, doubts=found.doubts)
     table = read_cells(source, own, _is_known)
     name, (xy, degrees) = table.attrs["name"], places(table, own)
@@ -49,20 +87,29 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
     marks = table[off].str.casefold() if (off := usual_column(table, "off")) else pd.Series("", table.index)
     mics = pd.DataFrame(
         {
-            "survey": _surveys(table),
+            "survey": _surveys(table, SURVEY + " array" * (len(set(names)) < len(names))),
             "mic": names,
             "x": xy[:, 0],
             "y": xy[:, 1],
-            "off": marks.isin(_YES).to_numpy(),
+            "off": marks.isin(_YES).to_numpy() | _unused(table, own),
+            **_optional(table, own),
         }
     )
+    if (arrays := usual_column(table, "array")) and not mics["survey"].any() and table[arrays].nunique() > 1:
+        found.notes.append(
+            f"{name}: each microphone has its own name, so all the arrays are one survey. To part them, name "
+            "the "
+            "column 'survey'."
+        )
     faults = {
         "the column off must say yes or no": ~marks.isin(_YES | _NO),
         "the microphone has no name": mics["mic"] == "",
         "the microphone is listed twice": mics.assign(mic=list(map(mic_key, names))).duplicated(
             ["survey", "mic"]
         ),
-        "two microphones are at one place. Keep one": mics.duplicated(["survey", "x", "y"])
+        "two microphones are at one place. Keep one": mics.duplicated(
+            mics.columns.intersection(["survey", "x", "y", "z"])
+        )
         & mics["x"].notna(),
     }
     own.problems += [
@@ -123,7 +170,7 @@ def read_effort(duration: Any, start: float | None, found: Findings) -> pd.DataF
         table = read_cells(duration, found, _is_known)
         begin = usual_column(table, "start")
         columns = {
-            "survey": table[needed_column(table, "survey", SURVEY)].to_numpy(),
+            "survey": table[needed_column(table, "survey", f"{SURVEY} array")].to_numpy(),
             "start": numbers(table, begin, found, times=True) if begin else start,
             "duration": numbers(
                 table, needed_column(table, "duration", "duration length"), found, times=True

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .call_weights import COLUMNS, weigh
+from .call_weights import OUTPUTS, SPACE, weigh
 from .data import Data, as_calls
+from .evidence import Work, workspace
 from .graph import SLACK, adjacency, edges
 from .likelihood import Problem
 from .model import Sound
@@ -30,7 +31,7 @@ class Setting(NamedTuple):
     habitat: Floats
     design: Design
     log_density: Floats  # of each period
-    nodes: Floats  # working space
+    work: Work
 
 
 @native
@@ -42,17 +43,21 @@ def _log_weight(call: Ints, setting: Setting) -> float:
         i = call[a]
         if i < 0:
             continue
-        first, here = min(first, i), data.mics[data.period[i]]
+        first, here, heights = min(first, i), data.mics[data.period[i]], data.heights[data.period[i]]
         for b in range(a):
             if call[b] >= 0:
-                apart = math.hypot(here[a, 0] - here[b, 0], here[a, 1] - here[b, 1])
+                apart = math.sqrt(
+                    (here[a, 0] - here[b, 0]) ** 2
+                    + (here[a, 1] - here[b, 1]) ** 2
+                    + (heights[a] - heights[b]) ** 2
+                )
                 late = abs(data.time[i] - data.time[call[b]]) - apart / data.speed
                 if late >= SLACK * sound.sigma_time or apart >= 2 * design.reach:
                     return -math.inf
     if first == len(data.time):
         return 0.0
-    out = np.empty(5 + data.covariates.shape[1])
-    weigh(call, data, sound, setting.habitat, design, forced=np.bool_(False), nodes=setting.nodes, out=out)
+    out = np.empty(OUTPUTS + data.covariates.shape[1])
+    weigh(call, data, sound, setting.habitat, design, forced=np.bool_(False), work=setting.work, out=out)
     return out[0] + setting.log_density[data.period[first]]
 
 
@@ -215,12 +220,12 @@ class Chains:
         data, design, count = problem.data, problem.design(theta), len(problem.data.time)
         pairs = edges(data, SLACK * design.sound.sigma_time, design.reach)
         (starts, others), cuts = adjacency(pairs, count), blocks(pairs, count)
-        shared = data, design.sound, problem.habitat(theta), design, theta[4 + data.group]
+        shared = data, design.sound, problem.habitat(theta), design, theta[problem.size + data.group]
         each = max(2, min(sweeps, 200, 4_000_000 // count) // BATCHES)
         keys, thin = np.empty((CHAINS, each * (BATCHES + 1), count), int), max(1, sweeps // (each * BATCHES))
 
         def move(block: tuple[np.random.Generator, int, int]) -> None:
-            (rng, low, high), setting = block, Setting(*shared, np.empty((8192, COLUMNS)))
+            (rng, low, high), setting = block, Setting(*shared, workspace(data.live.shape[1], 8 * SPACE))
             _sweeps(
                 rng,
                 self.calls,
@@ -246,12 +251,13 @@ def location_posterior(
     problem: Problem, theta: Floats, design: Design, call: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """A call's nodes (node, 2), their posterior probabilities, and the mean time of emission at each."""
-    data, space = problem.data, np.empty((1024, COLUMNS))
-    out = np.empty(5 + data.covariates.shape[1])
-    nodes, count = weigh(
-        call, data, problem.sound(theta), problem.habitat(theta), design, forced=True, nodes=space, out=out
+    data, space = problem.data, workspace(len(call), SPACE)
+    out = np.empty(OUTPUTS + data.covariates.shape[1])
+    work, count = weigh(
+        call, data, problem.sound(theta), problem.habitat(theta), design, forced=True, work=space, out=out
     )
-    return nodes[:count, :2], nodes[:count, 2], nodes[:count, 9] + data.time[call[call >= 0].min()]
+    emitted = work.emitted[:count] / data.speed if data.timed else np.zeros(count)
+    return work.nodes[:2, :count].T, work.nodes[2, :count], emitted + data.time[call[call >= 0].min()]
 
 
 def draw_places(

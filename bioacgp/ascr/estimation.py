@@ -9,13 +9,14 @@ __all__ = ['PILOT', 'STABLE', 'RESOLUTIONS', 'starting_values', 'best_start', 'p
 # %% ../../nbs/ascr/estimation.ipynb #9994a5d2
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import inv
 
 from . import exact, mcem
-from .data import Data, as_calls
+from .data import Data, as_calls, take
 from .estep import Chains
 from .likelihood import Problem, period_nodes, q_function
 from .model import detection_probability, mean_signal
@@ -24,33 +25,36 @@ from ..runtime.checkpoints import NOWHERE, Checkpoint
 from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/estimation.ipynb #bdf935ee
+_STARTS = {"shape": np.log(5), "kappa": np.log(20), "sigma_source": 0.4, "g0": 0.3, "call_height": 0.2}
+_STARTS |= {"sigma_feature": 1.0}
+
+
 def starting_values(problem: Problem, range_: float = 2.0, timing: float = 0.03) -> Floats:
     """Parameters with this range and timing error, which give as many detections as there are."""
-    data, theta = (
-        problem.data,
-        np.r_[0, 0, 0, np.log(timing), np.zeros(problem.groups + problem.data.covariates.shape[1])],
-    )
-    # The excess is taken for the fall in mean signal between half the range and all of it.
-    excess = data.signal.mean() - problem.threshold
-    ends = problem.spacing * range_ * np.array([0.5, 1])
-    spread = -np.diff(mean_signal(ends, problem.sound(theta)._replace(b1=0.0)))[0]
-    each = -np.diff(mean_signal(ends, problem.sound(theta)))[0] - spread
-    theta[1] = np.log(max(excess - spread, 0.2 * excess) / max(each, 0.01 * problem.unit))
-    theta[0] = (problem.threshold - mean_signal(ends, problem.sound(theta))[1]) / problem.unit
+    data, starts = problem.data, _STARTS | {"sigma_time": np.log(timing), "sigma": np.log(range_ / 1.2)}
+    theta = np.r_[
+        [starts.get(name, 0) for name in problem.names], np.zeros(problem.groups + data.covariates.shape[1])
+    ]
+    if data.levelled:  # the excess is taken for the fall in mean signal between half the range and all of it
+        excess = data.signal.mean() - problem.threshold
+        ends = problem.spacing * range_ * np.array([0.5, 1])
+        spread = -np.diff(mean_signal(ends, problem.sound(theta)._replace(b1=0.0)))[0]
+        each = -np.diff(mean_signal(ends, problem.sound(theta)))[0] - spread
+        theta[1] = np.log(max(excess - spread, 0.2 * excess) / max(each, 0.01 * problem.unit))
+        theta[0] = (problem.threshold - mean_signal(ends, problem.sound(theta))[1]) / problem.unit
     expected, sound = np.zeros(problem.groups), problem.sound(theta)
-    for period, areas, _, distances in period_nodes(data, replace(problem, resolution=1).design(theta)):
-        each_second = areas @ detection_probability(distances, sound).sum(axis=1)
-        expected[data.group[period]] += np.ptp(data.bounds[period]) * each_second
-    theta[4 : 4 + problem.groups] = np.log(np.bincount(data.group[data.period]) / np.maximum(expected, 1e-9))
+    for nodes in period_nodes(data._replace(dead_time=0.0), replace(problem, resolution=1).design(theta)):
+        each_second = nodes.areas @ detection_probability(nodes.distances, sound).sum(axis=1)
+        expected[data.group[nodes.period]] += np.ptp(data.bounds[nodes.period]) * each_second
+    theta[problem.densities] = np.log(np.bincount(data.group[data.period]) / np.maximum(expected, 1e-9))
     return theta
 
 
 def best_start(problem: Problem) -> Floats:
     """The start with the highest exact likelihood. Raises `TooDense` if the chorus is too dense for all."""
     found, dense = [], exact.TooDense("no starting values fit")
-    for theta in [
-        starting_values(problem, range_, timing) for timing in (0.02, 0.002) for range_ in (4, 1.5, 0.6)
-    ]:
+    for timing, range_ in product((0.02, 0.002)[: 1 + problem.data.timed], (4, 1.5, 0.6)):
+        theta = starting_values(problem, range_, timing)
         try:
             found.append((exact.marginal(replace(problem, resolution=0.7), theta)(theta).value, theta))
         except exact.TooDense as error:
@@ -65,14 +69,13 @@ PILOT = 1500  # detections
 
 def pilot(data: Data) -> Data | None:
     """About `PILOT` of the detections. None if the survey is short, or a density would keep too few."""
-    if (share := PILOT / len(data.time)) > 0.4:
+    if (share := PILOT / len(data.time)) > 0.4 or not data.timed:
         return None
     bounds = data.bounds[:, :1] + np.ptp(data.bounds, axis=1, keepdims=True) * [0, share]
     kept = data.time < bounds[data.period, 1]
     if np.bincount(data.group[data.period[kept]], minlength=data.group.max() + 1).min() < 50:
         return None
-    heard = {name: getattr(data, name)[kept] for name in ("time", "signal", "mic", "period")}
-    return data._replace(bounds=bounds, **heard)
+    return take(data, kept)._replace(bounds=bounds)
 
 # %% ../../nbs/ascr/estimation.ipynb #f513e08a
 class Solution(NamedTuple):
@@ -175,7 +178,7 @@ class Solver:
             )
         else:
             whole = replace(problem, min_mics=1, m_step="conditional")
-            optimum = maximise(partial(exact.marginal, whole), theta, self.curvature, within)
+            optimum = maximise(partial(exact.marginal, whole, rough=brief), theta, self.curvature, within)
             if (problem.min_mics, problem.m_step) != (1, "conditional"):
                 return self._from_em(
                     problem, mcem.run(problem, optimum.theta, lambda p, at, _: exact.matching(p, at))
@@ -199,17 +202,17 @@ STABLE, RESOLUTIONS = 0.0025, (1.0, 1.5, 2.25, 3.4, 5.0)
 
 def relative_change(a: Solution, b: Solution) -> float:
     """The largest relative difference between two solutions' densities."""
-    return float(np.abs(np.expm1(a.theta - b.theta))[4 : 4 + a.problem.groups].max())
+    return float(np.abs(np.expm1(a.theta - b.theta))[a.problem.densities].max())
 
 
 def stable(a: Solution, b: Solution) -> bool:
     """Whether their densities agree."""
-    return relative_change(a, b) < STABLE + 3 * np.hypot(a.error, b.error)[4 : 4 + a.problem.groups].max()
+    return relative_change(a, b) < STABLE + 3 * np.hypot(a.error, b.error)[a.problem.densities].max()
 
 
-def refine(solver: Solver, problem: Problem) -> list[Solution]:
+def refine(solver: Solver, problem: Problem, start: Floats | None = None) -> list[Solution]:
     """Solutions at rising resolution, until the last two agree or one fails to converge."""
-    found = [solver(replace(problem, resolution=RESOLUTIONS[0]))]
+    found = [solver(replace(problem, resolution=RESOLUTIONS[0]), start)]
     for resolution in RESOLUTIONS[1:]:
         if not found[-1].converged or (len(found) > 1 and stable(*found[-2:])):
             break

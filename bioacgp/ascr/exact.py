@@ -150,13 +150,17 @@ class Exact(NamedTuple):
         return np.zeros(values.shape[1])
 
 
-def _solve(problem: Problem, theta: Floats, design: Design) -> tuple[Exact, float, Floats]:
+def _solve(problem: Problem, theta: Floats, design: Design) -> tuple[Exact, Ints, float, Floats]:
+    """The posterior, its calls' heads, the log of the sum, and the calls' scores."""
     heads, calls = candidates(problem.data, design)
     logs, scores = problem.weights(calls, theta, design, False)
-    kept = np.isfinite(logs) | (sizes(calls) == 1)
+    alone = np.append(
+        logs[sizes(calls) == 1], 0
+    )  # a call that is far less likely than its parts is never one
+    kept = (logs > alone[calls].sum(axis=1) - 25) | (sizes(calls) == 1)
     links, logs = lattice(heads[kept], len(problem.data.time)), logs[kept]
     value, probabilities = forward_backward(links, logs)
-    return Exact(calls[kept], probabilities, links, logs), value, scores[kept]
+    return Exact(calls[kept], probabilities, links, logs), heads[kept], value, scores[kept]
 
 
 def matching(problem: Problem, theta: Floats) -> Exact:
@@ -164,20 +168,25 @@ def matching(problem: Problem, theta: Floats) -> Exact:
     return _solve(problem, theta, problem.design(theta))[0]
 
 
-def marginal(problem: Problem, anchor: Floats) -> Objective:
-    """The marginal log likelihood near `anchor`, without candidates of probability under 1e-7 there."""
+def marginal(problem: Problem, anchor: Floats, rough: bool = False) -> Objective:
+    """The marginal log likelihood near `anchor`, without candidates of probability under 1e-7 there.
+
+    If `rough`, the limit is 1e-5, and coarser nodes judge it.
+    """
     design = problem.design(anchor)
-    (first, value, scores), nodes = _solve(problem, anchor, design), period_nodes(problem.data, design)
-    start = log_likelihood(problem, nodes, anchor, value, scores, first.probabilities)
-    kept = (first.probabilities > 1e-7) | (sizes(first.calls) == 1)
-    calls = first.calls[kept]
+    first, heads, value, scores = _solve(
+        problem, anchor, design._replace(resolution=design.resolution / (1 + rough))
+    )
+    nodes = period_nodes(problem.data, design)
+    start = None if rough else log_likelihood(problem, nodes, anchor, value, scores, first.probabilities)
+    kept = (first.probabilities > (1e-5 if rough else 1e-7)) | (sizes(first.calls) == 1)
+    calls, links = first.calls[kept], lattice(heads[kept], len(problem.data.time))
 
     def objective(theta: Floats) -> Evaluation:
-        if theta is anchor:
+        if theta is anchor and start:
             return start
-        logs = np.full(len(kept), -np.inf)
-        logs[kept], scores = problem.weights(calls, theta, design, False)
-        value, probabilities = forward_backward(first.links, logs)
-        return log_likelihood(problem, nodes, theta, value, scores, probabilities[kept])
+        logs, scores = problem.weights(calls, theta, design, False)
+        value, probabilities = forward_backward(links, logs)
+        return log_likelihood(problem, nodes, theta, value, scores, probabilities)
 
     return objective

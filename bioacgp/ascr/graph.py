@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .data import Data, spacing
+from .data import Data, separations, spacing
 from ..util.arrays import Ints
 
 # %% ../../nbs/ascr/graph.ipynb #d10eddc0
@@ -23,13 +23,13 @@ def edges(data: Data, slack: float, reach: float = np.inf) -> Ints:
     Microphones more than twice `reach` apart never detect the same call.
     """
     longest = min(spacing(data)[1], 2 * reach) / data.speed + slack
-    survey, places = data.survey[data.period], data.mics[data.period, data.mic]
+    survey = data.survey[data.period]
     found, a, lag = [np.zeros((0, 2), int)], np.arange(len(data.time)), 0
     while len(a):
         lag += 1
         a = a[a + lag < len(data.time)]
         a = a[(survey[a] == survey[a + lag]) & (data.time[a + lag] - data.time[a] < longest)]
-        apart = np.hypot(*(places[a] - places[a + lag]).T)
+        apart = separations(data, a, a + lag)
         fits = (
             (apart > 0)
             & (apart < 2 * reach)

@@ -19,6 +19,7 @@ from .estimation import Solution, Solver
 from .graph import simple_matching
 from .likelihood import Problem, expected_calls, period_nodes
 from .model import HECTARE
+from .parameters import EVEN, away_from_zero
 from .simulation import draw
 from .survey import Survey
 from ..util.arrays import Floats, Ints
@@ -28,7 +29,7 @@ def again(
     rng: np.random.Generator, problem: Problem, theta: Floats, rates: Floats | None, times: float = 1.0
 ) -> tuple[Data, Ints]:
     """A simulated replicate of the survey, at `times` its densities. `rates` are calls a second."""
-    design, densities = problem.design(theta), times * np.exp(theta[4 : 4 + problem.groups])
+    design, densities = problem.design(theta), times * np.exp(theta[problem.densities])
     return draw(
         rng, problem.data, design.sound, densities, problem.habitat(theta), 1.2 * design.reach, rates=rates
     )
@@ -42,6 +43,7 @@ def replicator(
     With a `slack` in seconds, each replicate is matched by `simple_matching`.
     """
     problem, theta, method = replace(solution.problem, mapper=map), solution.theta, solution.method
+    start = away_from_zero(problem, theta)
     curvature = pinvh((solution.covariance + solution.covariance.T) / 2)
 
     def replicate(rng: np.random.Generator) -> Floats | None:
@@ -50,7 +52,7 @@ def replicator(
             return None
         solver = Solver(method, rng, labels if slack is None else simple_matching(data, slack), precision=0.2)
         solver.curvature = curvature.copy()
-        found = solver(replace(problem, data=data), theta, brief=True)
+        found = solver(replace(problem, data=data), start, brief=True)
         return found.theta if found.converged else None
 
     return replicate
@@ -58,23 +60,23 @@ def replicator(
 # %% ../../nbs/ascr/intervals.ipynb #39842817
 def repeats_covariance(rng: np.random.Generator, solution: Solution, rates: Floats) -> Floats:
     """What repeated calling adds to the covariance of theta. `rates` are animals' calls a second."""
-    problem, theta = replace(solution.problem, resolution=1.0), solution.theta
-    data, design = problem.data, problem.design(theta)
+    data, theta = solution.problem.data._replace(dead_time=0.0), solution.theta  # no call hides another here
+    design = (problem := replace(solution.problem, data=data, resolution=1.0)).design(theta)
     lengths = np.bincount(data.survey, np.ptp(data.bounds, axis=1))
     k = np.outer(lengths, rates)
     partners = np.sum(k**2 + (k % 1) * (1 - k % 1) - k) / k.sum()
     times = 20_000 / expected_calls(problem, period_nodes(data, design), theta, problem.min_mics)[0].sum()
     information, pairs = np.zeros((2, len(theta), len(theta)))
     for survey, length in enumerate(lengths):
-        own = data.survey == survey
-        alone = data._replace(
-            **{name: getattr(data, name)[own] for name in ("mics", "live", "bounds", "survey", "group")}
-        )
-        setting = design.sound, times * np.exp(theta[4 : 4 + problem.groups]), problem.habitat(theta)
+        if not data.live[own := data.survey == survey].any():
+            continue
+        whole = {
+            name: getattr(data, name) for name in ("mics", "heights", "live", "bounds", "survey", "group")
+        }
+        alone = data._replace(**{name: values[own] for name, values in whole.items()})
+        setting = design.sound, times * np.exp(theta[problem.densities]), problem.habitat(theta)
         heard, labels = draw(rng, alone, *setting, design.reach, rates=np.array([10 / length]))
-        heard = data._replace(
-            time=heard.time, signal=heard.signal, mic=heard.mic, period=np.flatnonzero(own)[heard.period]
-        )
+        heard = heard._replace(period=np.flatnonzero(own)[heard.period], **whole)
         calls = as_calls(labels, heard)
         kept = sizes(calls) >= problem.min_mics
         scores = replace(problem, data=heard).weights(calls[kept], theta, design, True)[1]
@@ -98,20 +100,27 @@ class Quantities:
         each = ["call_density", *["animal_density"] * (self.rates is not None), "effective_area"]
         slopes = [f"density:{name}" for name in survey.mask.covariates] if survey.mask else []
         self.rows = [(group, name) for name in each for group in groups]
-        self.rows += [("", name) for name in ("b0", "b1", "sigma_signal", "sigma_time", *slopes)]
-        self.positive = np.array([name != "b0" and name not in slopes for _, name in self.rows])
+        self.rows += [("", name) for name in (*problem.names, *slopes)]
+        self.positive = np.array(
+            [name not in ("b0", "sigma_source", "call_height", *slopes) for _, name in self.rows]
+        )
         self.animals = np.array([name == "animal_density" for _, name in self.rows])
 
     def __call__(self, theta: Floats, anchor: Floats | None = None) -> Floats:
         """Their values, on nodes that suit `anchor` if it is given."""
         problem, data = self.problem, self.problem.data
-        density = np.exp(theta[4 : 4 + problem.groups]) * (self.shares @ np.exp(problem.habitat(theta)))
+        density = np.exp(theta[problem.densities]) * (self.shares @ np.exp(problem.habitat(theta)))
         nodes = period_nodes(data, problem.design(theta if anchor is None else anchor))
         heard = expected_calls(problem, nodes, theta, problem.min_mics)[0]
         area = heard / density / np.bincount(data.group, np.ptp(data.bounds, axis=1))
         animals = [] if self.rates is None else HECTARE * density * 60 / self.rates.mean()
-        slopes = theta[4 + problem.groups :] / self.scales
-        return np.r_[HECTARE * density, animals, area / HECTARE, problem.sound(theta)[:4], slopes]
+        slopes = theta[problem.densities.stop :] / self.scales
+        sound = problem.sound(theta)
+        own = [
+            abs(sound.sigma_source) if name == "sigma_source" else getattr(sound, name)
+            for name in problem.names
+        ]
+        return np.r_[HECTARE * density, animals, area / HECTARE, own, slopes]
 
     def normal(self, rng: np.random.Generator, theta: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """The 95% limits (2, row) by the delta method, and 1,000 draws from the same approximation."""
@@ -133,7 +142,20 @@ class Quantities:
         both = np.r_[limits, rng.multivariate_normal(centre, spread, 1000, check_valid="ignore")]
         with np.errstate(over="ignore"):  # an unbounded interval is the honest one
             np.exp(both, out=both, where=self.positive)
+        for column, (_, name) in zip(both.T, self.rows):
+            if name in EVEN:  # its interval comes from that of its own entry of theta, which may span 0
+                column[:] = self._even(rng, theta, covariance, name)
         return both[:2], both[2:]
+
+    def _even(self, rng: np.random.Generator, theta: Floats, covariance: Floats, name: str) -> Floats:
+        j = self.problem.names.index(name)
+        entries = abs(theta[j]) + np.sqrt(abs(covariance[j, j])) * np.r_[-1.96, 1.96, rng.normal(size=1000)]
+        entries[0], unit = max(entries[0], 0), np.eye(len(theta))[j]
+        values = [
+            getattr(self.problem.sound(theta + (own - theta[j]) * unit), name)
+            for own in np.abs(entries).clip(0, 20)
+        ]
+        return np.r_[sorted(values[:2]), values[2:]]
 
     def percentile(self, rng: np.random.Generator, thetas: Iterable[Floats]) -> tuple[Floats, Floats]:
         """The 95% limits from bootstrap replicates, and their values. Each resamples the call rates."""

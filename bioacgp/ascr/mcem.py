@@ -16,6 +16,7 @@ from scipy.special import log_ndtr
 from . import model as m
 from .data import distances, firsts, rows_at, sizes
 from .estep import Chains, Drawn, draw_places
+from .evidence import SCORES
 from .exact import Exact
 from .likelihood import Evaluation, Objective, Problem, log_likelihood, period_nodes, q_function
 from .optimize import information, maximise
@@ -42,7 +43,7 @@ def sampled_q_function(
         sizes(calls),
         m.spreadings(d, problem.loss)[0],
     )
-    nodes = period_nodes(data, problem.design(theta))
+    nodes, unused = period_nodes(data, problem.design(theta)), np.zeros((len(calls), len(SCORES) - 4))
 
     def objective(theta: Floats) -> Evaluation:
         sound = problem.sound(theta)
@@ -53,7 +54,7 @@ def sampled_q_function(
         by_mean = heard * z - silent * np.exp(-(z**2) / 2 - below) / np.sqrt(2 * np.pi)
         mean = np.array([by_mean.sum(axis=1), -np.sum(by_mean * f, axis=1)]) / sound.sigma_signal
         gradients = np.column_stack(
-            [*mean, np.sum(by_mean * z, axis=1) - k, misfit - k, data.covariates[rows]]
+            [*mean, np.sum(by_mean * z, axis=1) - k, misfit - k, unused, data.covariates[rows]]
         )
         return log_likelihood(
             problem, nodes, theta, counts @ logs, problem.scores(gradients, groups, theta), counts

@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .data import spacing
+from .data import Data, spacing
 from .effort import read_mics, read_off, read_rates
+from .evidence import SCORES
 from .fitting import fit
 from .likelihood import FARTHEST
 from .masks import read_mask
-from .model import HECTARE, LOSSES, Sound, reach
+from .model import FORMS, HECTARE, LOSSES, Sound, reach
 from .simulation import draw
 from .survey import Survey
 from ..errors import ConvergenceWarning, InputError, InputWarning
@@ -48,32 +49,72 @@ class Simulation(NamedTuple):
         return replace(self.survey, detections=self.survey.detections.assign(call=self.calls.astype(str)))
 
 
+_TOGETHER = [("b0", "b1", "sigma_signal", "threshold"), ("sigma_feature", "feature_spread")]
+_NEEDS = {"shape": "sigma", "sigma_source": "b0", "dead_time": "b0"}
+
+
 def _check_scenario(numbers: dict[str, float], loss: str, found: Findings) -> None:
-    """Note each argument of `simulate` that is out of range."""
+    """Note each argument of `simulate` that is out of range, or lacks another that it needs."""
     for name, value in numbers.items():
-        least = -np.inf if name in ("b0", "threshold") else 0
+        least = -np.inf if name in ("b0", "threshold", "call_height") else -1e-300 if name in _NEEDS else 0
         if not isinstance(value, Real) or not least < float(value) < np.inf:
-            found.problems.append(f"`{name}` must be a {'positive ' * (least == 0)}number, not {value!r}.")
+            found.problems.append(f"`{name}` must be a {'positive ' * (least > -1)}number, not {value!r}.")
+        elif name == "g0" and value > 1:
+            found.problems.append(f"`g0` is a probability, and cannot be {value}.")
     if loss not in LOSSES:
         found.problems.append(f"`loss` must be one of {listing(LOSSES)}, not {loss!r}.")
+    found.problems += [
+        f"Give all of {listing(names)}, or none."
+        for names in _TOGETHER
+        if 0 < len(numbers.keys() & names) < len(names)
+    ]
+    needs = [*_NEEDS.items(), ("dead_time", "sigma_time")]
+    found.problems += [
+        f"`{name}` needs `{other}`." for name, other in needs if name in numbers and other not in numbers
+    ]
+    if ("b0" in numbers) == ("sigma" in numbers):
+        found.problems.append(
+            "Give either `b0` and the rest of a model of signal strengths, or a curve's `sigma`."
+        )
 
 
-def _empty_survey(
-    mics: Any, numbers: dict[str, float], call_rates: Any, mask: Any, found: Findings
-) -> Survey:
-    """A survey with no detections, by those microphones of the first survey that are on."""
+def _empty_survey(mics: Any, numbers: dict[str, float], options: dict[str, Any], found: Findings) -> Survey:
+    """A survey with no detections, by the microphones that are on."""
     if isinstance(mics, np.ndarray | list | tuple):
-        mics = pd.DataFrame(mics).rename(columns={0: "x", 1: "y"})
-    (array, origin), rates = read_mics(mics, found), read_rates(call_rates, found)
+        mics = pd.DataFrame(mics).rename(columns={0: "x", 1: "y", 2: "z"})
+    (array, origin), rates = read_mics(mics, found), read_rates(options["call_rates"], found)
     found.settle()
-    array = (
-        array[~array["off"] & (array["survey"] == array["survey"][0])].drop(columns="off").assign(survey="")
-    )
+    if not options["every_survey"]:
+        array = array[array["survey"] == array["survey"][0]].assign(survey="")
+    array = array[~array["off"]].drop(columns=["off", "gain"], errors="ignore").reset_index(drop=True)
+    mask = options["mask"]
     habitat = None if mask is None else read_mask(mask, [], array[["x", "y"]].to_numpy(), origin, found)
-    heard = pd.DataFrame({"survey": "", "mic": "", "time": np.zeros(0), "signal": 0.0})
-    effort = pd.DataFrame({"survey": [""], "start": 0.0, "duration": float(numbers["duration"])})
-    tables = heard, array.reset_index(drop=True), effort, read_off(None, found).drop(columns="where")
-    return Survey(*tables, float(numbers["threshold"]), float(numbers["sound_speed"]), habitat, rates, origin)
+    has = {"time": "sigma_time", "signal": "b0"}
+    heard = pd.DataFrame(
+        {"survey": "", "mic": np.zeros(0, object)} | {own: 0.0 for own in has if has[own] in numbers}
+    )
+    effort = pd.DataFrame(
+        {"survey": array["survey"].unique(), "start": 0.0, "duration": float(numbers["duration"])}
+    )
+    tables = heard, array, effort, read_off(None, found).drop(columns="where")
+    given: dict[str, Any] = {
+        name: float(numbers[name]) for name in ("call_height", "dead_time") if name in numbers
+    }
+    threshold = float(numbers["threshold"]) if "threshold" in numbers else None
+    return Survey(*tables, threshold, float(numbers["sound_speed"]), habitat, rates, origin, **given)
+
+
+def _as_table(survey: Survey, data: Data) -> pd.DataFrame:
+    """Simulated detections, with the columns that a reader would give."""
+    surveys, names = (
+        survey.effort["survey"].to_numpy()[data.period],
+        survey.mics.groupby("survey")["mic"].agg(list),
+    )
+    columns = {"survey": surveys, "mic": [names[own][mic] for own, mic in zip(surveys, data.mic)]}
+    columns |= {name: getattr(data, name) for name in ("time", "signal") if name in survey.detections}
+    columns |= {"bearing": np.degrees(data.bearing) % 360} if len(data.bearing) else {}
+    columns |= {"feature": data.feature} if len(data.feature) else {}
+    return pd.DataFrame(columns | {"file": "simulated", "row": (np.arange(len(surveys)) + 1).astype(str)})
 
 
 def simulate(
@@ -81,40 +122,67 @@ def simulate(
     *,
     duration: float,
     call_density: float,
-    b0: float,
-    b1: float,
-    sigma_signal: float,
-    sigma_time: float,
-    threshold: float,
+    b0: float | None = None,
+    b1: float | None = None,
+    sigma_signal: float | None = None,
+    sigma_time: float | None = None,
+    threshold: float | None = None,
     loss: str = "linear",
+    sigma_source: float | None = None,
+    sigma: float | None = None,
+    shape: float | None = None,
+    g0: float = 1.0,
+    kappa: float | None = None,
+    call_height: float | None = None,
+    sigma_feature: float | None = None,
+    feature_spread: float | None = None,
+    dead_time: float | None = None,
     sound_speed: float = 330.0,
     call_rates: Any = None,
     mask: Any = None,
+    every_survey: bool = False,
     seed: int = 0,
 ) -> Simulation:
     """Simulate one survey from the model that `fit` fits.
 
+    The survey has each kind of evidence whose parameters are given. It needs either the four of signal
+    strengths (`b0`, `b1`, `sigma_signal` and `threshold`), or `sigma`.
+
     Parameters
     ----------
-    mics : path, DataFrame or array_like of shape (n_mics, 2)
-        A table as for `read_survey`, or each microphone's x and y in metres. Of a table, only the first
-        survey's microphones that are on are used.
+    mics : path, DataFrame or array_like of shape (n_mics, 2) or (n_mics, 3)
+        A table as for `read_survey`, or each microphone's x, y and perhaps z in metres.
     duration : float
         The length of the survey, in seconds.
     call_density : float
         Calls a hectare a second.
-    b0 : float
+    b0 : float, optional
         The source level, in the unit of the signal strength.
-    b1 : float
+    b1 : float, optional
         The loss of signal strength per metre, or per tenfold distance if `loss` is "logarithmic".
-    sigma_signal : float
+    sigma_signal : float, optional
         The standard deviation of the received signal strength.
-    sigma_time : float
+    sigma_time : float, optional
         The standard deviation of the error in a time of arrival, in seconds.
-    threshold : float
+    threshold : float, optional
         The least signal strength that is detected.
     loss : {"linear", "logarithmic", "spherical"}, default "linear"
         The law of attenuation, as for `fit`.
+    sigma_source : float, optional
+        The standard deviation of the source level from call to call.
+    sigma, shape : float, optional
+        For a survey with no signal strengths, the scale in metres of a half-normal detection function; or
+        with a `shape`, of a hazard-rate one.
+    g0 : float, default 1
+        A factor on every probability of detection.
+    kappa : float, optional
+        The concentration of the bearings, whose standard deviation is about 57 / sqrt(kappa) degrees.
+    call_height : float, optional
+        In metres, on the scale of z. By default it is the microphones' mean height. The survey records it.
+    sigma_feature, feature_spread : float, optional
+        The standard deviations of a feature's error, and of its values over all detections.
+    dead_time : float, optional
+        The seconds on either side of a detection in which any fainter call is lost.
     sound_speed : float, default 330
         In metres a second.
     call_rates : path, DataFrame or sequence of float, optional
@@ -122,6 +190,8 @@ def simulate(
         By default every call has a location of its own.
     mask : path, DataFrame, GeoJSON or Shapely polygon, optional
         The habitat, as for `read_survey`. By default it has no edge.
+    every_survey : bool, default False
+        Whether to simulate all the surveys or arrays in `mics`, and not only the first.
     seed : int, default 0
         The seed of the random numbers.
 
@@ -146,16 +216,22 @@ def simulate(
     >>> "call" in made.survey.detections, "call" in made.matched.detections
     (False, True)
     """
-    found = Findings()
-    numbers = {"duration": duration, "call_density": call_density, "b1": b1, "sigma_signal": sigma_signal}
-    numbers |= {"sigma_time": sigma_time, "sound_speed": sound_speed, "b0": b0, "threshold": threshold}
+    arguments, found = dict(locals()), Findings()
+    names = ("duration", "call_density", "sound_speed", *SCORES, "threshold", "feature_spread", "dead_time")
+    numbers = {name: arguments[name] for name in names if arguments[name] is not None or name in names[:3]}
     _check_scenario(numbers, loss, found)
-    survey = _empty_survey(mics, numbers, call_rates, mask, found)
-    data, array, rates = survey.data(), survey.mics, survey.call_rates
-    sound = Sound._make([*map(float, (b0, b1, sigma_signal, sigma_time, threshold)), LOSSES.index(loss)])
+    survey = _empty_survey(mics, numbers, arguments, found)
+    data, rates = survey.data()._replace(feature_spread=float(feature_spread or 0)), survey.call_rates
+    values = {name: float(numbers.get(name, 0)) for name in (*SCORES, "threshold")}
+    values["call_height"] = 0.0 if data.height_known else float(data.heights[data.live].mean())
+    sound = Sound(
+        **values, loss=FORMS.index(loss if sigma is None else "hazard-rate" if shape else "half-normal")
+    )
     width = spacing(data)[1]
     margin = 1.2 * reach(sound, FARTHEST * width)
-    if (made := call_density * duration * (width + 2 * margin) ** 2 / HECTARE) * len(array) > 5 * MOST_CALLS:
+    if (made := call_density * duration * (width + 2 * margin) ** 2 / HECTARE) * data.live.shape[
+        1
+    ] > 5 * MOST_CALLS:
         raise InputError(
             f"This survey would have about {made:.1g} calls, which is too many. `call_density` is for a "
             "hectare and a second."
@@ -169,20 +245,14 @@ def simulate(
         margin,
         rates=None if rates is None else rates / 60,
     )
-    columns = {
-        "survey": "",
-        "mic": array["mic"].to_numpy()[data.mic],
-        "time": data.time,
-        "signal": data.signal,
-    }
-    heard = pd.DataFrame(columns | {"file": "simulated", "row": (np.arange(len(labels)) + 1).astype(str)})
-    return Simulation(replace(survey, detections=heard), pd.factorize(labels)[0])
+    return Simulation(replace(survey, detections=_as_table(survey, data)), pd.factorize(labels)[0])
 
 # %% ../../nbs/ascr/planning.ipynb #4e8cfd75
 def plan(
     mics: Table | ArrayLike,
     *,
     surveys: int = 30,
+    matched: bool = False,
     seed: int = 0,
     progress: bool = True,
     checkpoint: str | Path | None = None,
@@ -197,6 +267,8 @@ def plan(
         The microphones, as for `simulate`.
     surveys : int, default 30
         The number of surveys to simulate.
+    matched : bool, default False
+        Whether the fits are given the calls' identities.
     seed : int, default 0
         The seed from which each survey's seed is made.
     progress : bool, default True
@@ -232,14 +304,23 @@ def plan(
     True
     """
     seeds, truth = np.random.SeedSequence(seed).generate_state(surveys).tolist(), scenario.get("call_density")
-    first, loss = simulate(mics, seed=seed, **scenario).survey, scenario.get("loss", "linear")
+    first = simulate(mics, seed=seed, **scenario).survey
+    model: dict[str, Any] = {
+        "loss": scenario.get("loss", "linear"),
+        "vary_source": bool(scenario.get("sigma_source")),
+    }
+    if first.threshold is None:
+        model = {"detection": "hazard-rate" if scenario.get("shape") else "half-normal"}
+    model["g0"] = 1.0 if scenario.get("g0", 1) == 1 else "estimate"
     plain = {name: value for name, value in scenario.items() if isinstance(value, str | Real)}
-    saved = open_run(checkpoint, "plan", first.input_hash, plain | {"seed": seed, "surveys": surveys})
+    saved = open_run(
+        checkpoint, "plan", first.input_hash, plain | {"seed": seed, "surveys": surveys, "matched": matched}
+    )
 
     def fitted(survey: Survey, seed: int) -> dict[str, Any]:
         row: dict[str, Any] = {"detections": len(survey.detections), "covers": False}
         try:
-            found = fit(survey, loss=loss, seed=seed)
+            found = fit(survey, seed=seed, **model)
         except InputError as error:
             return row | {"problem": str(error)}
         estimate, lower, upper = found.summary().iloc[0, 2:5]
@@ -247,7 +328,8 @@ def plan(
         return row | {"covers": lower <= truth <= upper, "problem": found.warning or ""}
 
     def one(number: int) -> dict[str, Any]:  # it simulates here, since `scenario` may name files
-        return pool.step(fitted, simulate(mics, seed=seeds[number], **scenario).survey, seeds[number])
+        made = simulate(mics, seed=seeds[number], **scenario)
+        return pool.step(fitted, made.matched if matched else made.survey, seeds[number])
 
     bar = Progress(surveys, "Simulating", "survey", progress)
     with using(client), workers() as pool, bar, warnings.catch_warnings():

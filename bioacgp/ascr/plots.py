@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .result import DensityFit
+from .result import DensityFit, density_unit
 from ..util.plotting import INK, LINES, axes
 
 # %% ../../nbs/ascr/plots.ipynb #af160207
@@ -35,7 +35,8 @@ def _field(fit: DensityFit, name: str, survey: str | None, ax: Axes, label: str)
 def plot_map(fit: DensityFit, survey: str | None = None, ax: Axes | None = None) -> Axes:
     """Map the microphones and the located calls, over the overall detection probability.
 
-    Only calls that three or more microphones detected are drawn. Grey is not habitat.
+    Only calls that can be located are drawn: those that three or more microphones detected, or two with
+    bearings. Grey is not habitat.
 
     Parameters
     ----------
@@ -58,7 +59,8 @@ def plot_map(fit: DensityFit, survey: str | None = None, ax: Axes | None = None)
     """
     ax, calls = axes(ax, (5.5, 4.5)), fit.likeliest_calls()
     _field(fit, "heard", survey, ax, "Overall detection probability")
-    calls = calls[(calls["survey"] == fit.survey_name(survey)) & (calls["heard_by"] > 2)]
+    least = 2 if "bearing" in fit.survey.detections else 3
+    calls = calls[(calls["survey"] == fit.survey_name(survey)) & (calls["heard_by"] >= least)]
     size = float(np.clip(3000 / (len(calls) + 1), 0.5, 14))
     ax.scatter(
         calls["x"],
@@ -67,7 +69,7 @@ def plot_map(fit: DensityFit, survey: str | None = None, ax: Axes | None = None)
         LINES[5],
         alpha=0.7,
         linewidths=0,
-        label="Call detected by 3 or more",
+        label=f"Call detected by {least} or more",
         zorder=3,
     )
     ax.legend(loc="upper right", fontsize=8)
@@ -97,7 +99,7 @@ def plot_density(fit: DensityFit, survey: str | None = None, ax: Axes | None = N
     'North (m)'
     """
     ax = axes(ax, (5.5, 4.5))
-    _field(fit, "call_density", survey, ax, "Calls a hectare a second")
+    _field(fit, "call_density", survey, ax, density_unit(fit.survey).capitalize())
     return ax
 
 
@@ -126,7 +128,12 @@ def plot_detection(fit: DensityFit, ax: Axes | None = None) -> Axes:
         curve["distance"], curve["lower"], curve["upper"], color=LINES[0], alpha=0.25, linewidth=0
     )
     ax.plot(curve["distance"], curve["probability"], color=LINES[0])
-    ax.set(xlabel="Distance (m)", ylabel="Detection probability", ylim=(0, 1.02), xlim=(0, fit.reach))
+    ax.set(
+        xlabel="Distance (m)",
+        ylabel="Detection probability",
+        ylim=(0, 1.02),
+        xlim=(0, curve["distance"].max()),
+    )
     return ax
 
 # %% ../../nbs/ascr/plots.ipynb #464329b5
@@ -167,7 +174,9 @@ def plot_matches(fit: DensityFit, start: int | None = None, count: int = 40, ax:
     shown = heard.iloc[start : start + count]
     shown = shown[shown["survey"] == shown["survey"].mode()[0]]
     mics = list(fit.survey.mics["mic"][fit.survey.mics["survey"] == shown["survey"].iloc[0]])
-    zero = shown["time"].min()
+    if not (timed := "time" in heard):  # one decoded call after another
+        heard["time"] = heard["call"]
+    zero = heard["time"][shown.index].min()
     points = np.column_stack(
         [heard["time"] - zero, heard["mic"].map({mic: row for row, mic in enumerate(mics)})]
     )
@@ -178,7 +187,7 @@ def plot_matches(fit: DensityFit, start: int | None = None, count: int = 40, ax:
     )  # type: ignore[arg-type]
     ax.scatter(points[shown.index, 0], points[shown.index, 1], s=14, color=INK, zorder=3)
     ax.set_yticks(range(len(mics)), mics, parse_math=False)
-    ax.set(xlabel=f"Time after {zero:,.2f} (s)", ylabel="Microphone")
+    ax.set(xlabel=f"Time after {zero:,.2f} (s)" if timed else "Likeliest call", ylabel="Microphone")
     return ax
 
 
@@ -244,7 +253,7 @@ def plot_uncertainty(fit: DensityFit, ax: Axes | None = None) -> Axes:
             min(row[name], 100 * row["estimate"]), color=INK, linestyle="-" if name == "estimate" else ":"
         )
     ax.set(
-        xlabel="Calls a hectare a second",
+        xlabel=density_unit(fit.survey).capitalize(),
         ylabel="Replicates" if fit.settings["interval"] == "bootstrap" else "Draws",
     )
     return ax

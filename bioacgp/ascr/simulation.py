@@ -6,10 +6,13 @@
 __all__ = ['draw']
 
 # %% ../../nbs/ascr/simulation.ipynb #6f456173
+from typing import Any
+
 import numpy as np
 
-from .data import Data, distances, rows_at
-from .model import Sound, mean_signal
+from .data import Data, distances, rows_at, take
+from .masking import unhidden
+from .model import Sound, detection_probability, mean_signal
 from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/ascr/simulation.ipynb #53bfc2cd
@@ -34,6 +37,35 @@ def _calls(
     return places, rng.uniform(start, end, len(places))
 
 
+def _measure(
+    rng: np.random.Generator, data: Data, period: int, sound: Sound, places: Floats, emitted: Floats
+) -> dict[str, np.ndarray]:
+    """The detections of these calls if every microphone is on: the `call` of each, and fields of `Data`."""
+    d = distances(places, data.mics[period], data.heights[period] - sound.call_height)
+    if data.levelled:
+        source = rng.normal(0, abs(sound.sigma_source), (len(d), 1)) if sound.sigma_source else 0
+        signal = rng.normal(mean_signal(d, sound) + source, sound.sigma_signal)
+        heard = (signal >= sound.threshold) & (sound.g0 == 1 or rng.uniform(size=d.shape) < sound.g0)
+    else:
+        signal, heard = np.zeros(d.shape), rng.uniform(size=d.shape) < detection_probability(d, sound)
+    call, mic = np.nonzero(heard)
+    time = rng.normal(emitted[call] + d[call, mic] / data.speed, sound.sigma_time) * data.timed
+    found = {"call": call, "mic": mic, "time": time, "signal": signal[call, mic]}
+    if sound.kappa:  # a microphone leaves out as many bearings as it really did
+        lacking = (
+            np.bincount(data.mic, np.isnan(data.bearing), d.shape[1])
+            if len(data.bearing)
+            else np.zeros(d.shape[1])
+        )
+        lacking /= np.bincount(data.mic, minlength=d.shape[1]).clip(1)
+        bearing = rng.vonmises(np.arctan2(*(places[call] - data.mics[period, mic]).T), sound.kappa)
+        found["bearing"] = np.where(rng.uniform(size=len(mic)) < lacking[mic], np.nan, bearing)
+    if sound.sigma_feature:
+        own = rng.normal(0, np.sqrt(max(data.feature_spread**2 - sound.sigma_feature**2, 0)), len(d))
+        found["feature"] = rng.normal(own[call], sound.sigma_feature)
+    return found
+
+
 def draw(
     rng: np.random.Generator,
     data: Data,
@@ -50,18 +82,17 @@ def draw(
     to their log. reach: how far from the array animals are placed. rates: animals' calls a second.
     """
     parts, made = [], 0
-    for survey in np.unique(data.survey):
+    for survey in np.unique(data.survey[data.live.any(axis=1)]):
         periods = np.flatnonzero(data.survey == survey)
         local = densities[data.group[periods[0]]] * np.exp(habitat)
         places, emitted = _calls(rng, data, periods, local, reach, rates)
-        d = distances(places, data.mics[periods[0]])
-        signal = rng.normal(mean_signal(d, sound), sound.sigma_signal)
-        call, mic = np.nonzero(signal >= sound.threshold)
-        time = rng.normal(emitted[call] + d[call, mic] / data.speed, sound.sigma_time)
-        period = periods[np.searchsorted(data.bounds[periods[1:], 0], time, "right")]
-        order = np.argsort(time)
-        order = order[data.live[period, mic][order]]
-        parts.append([column[order] for column in (time, signal[call, mic], mic, period, made + call)])
-        made += len(places)
-    time, signal, mic, period, labels = map(np.concatenate, zip(*parts))
-    return data._replace(time=time, signal=signal, mic=mic, period=period), labels
+        found = _measure(rng, data, periods[0], sound, places, emitted)
+        found["period"] = periods[np.searchsorted(data.bounds[periods[1:], 0], found["time"], "right")]
+        found["call"], made = found["call"] + made, made + len(places)
+        order = np.lexsort([found["mic"], found["time"]])
+        order = order[data.live[found["period"], found["mic"]][order]]
+        parts.append({name: column[order] for name, column in found.items()})
+    columns: dict[str, Any] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    labels, data = columns.pop("call"), data._replace(**columns)
+    kept = unhidden(data) if data.dead_time else np.arange(len(labels))
+    return take(data, kept), labels[kept]

@@ -8,6 +8,7 @@ __all__ = ['Survey']
 # %% ../../nbs/ascr/survey.ipynb #6cbf3b31
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,17 +32,18 @@ class Survey:
     Attributes
     ----------
     detections : DataFrame
-        A row for each detection, by survey and then by time: `survey`, `mic`, `time` (seconds), `signal`,
-        the `file` and `row` that it came from, and `call` if the identities are known.
+        A row for each detection, by survey and then by time: `survey`, `mic`, the `file` and `row` that it
+        came from, and those that are known of `time` (seconds), `signal`, `bearing` (degrees), `feature`
+        and `call`.
     mics : DataFrame
-        A row for each microphone of each survey: `survey`, `mic`, and `x` and `y` in metres.
+        A row for each microphone of each survey: `survey`, `mic`, and `x`, `y` and perhaps `z` in metres.
     effort : DataFrame
         A row for each survey: `survey`, and its `start` and `duration` in seconds. A single survey may
         have an empty name.
     off : DataFrame
         When microphones were off: `survey`, `mic`, and `start` and `end` in seconds.
-    threshold : float
-        The least signal strength that is detected.
+    threshold : float or None
+        The least signal strength that is detected, if there are signal strengths.
     sound_speed : float
         In metres a second.
     mask : Mask or None
@@ -52,6 +54,14 @@ class Survey:
         The longitude and latitude of x = y = 0, if the microphones were given in degrees.
     notes : list of str
         What was chosen, left out or doubted in reading.
+    call_height : float or None
+        The height of the calls in metres, on the scale of `z`, if it was given.
+    dead_time : float
+        The seconds on either side of a sound in which a fainter one is lost.
+    others : DataFrame or None
+        The `survey`, `mic`, `time` and `signal` of sounds that are not calls, but can hide them.
+    search : xarray.Dataset or None
+        For a survey that came from recordings, `Detections.search`.
 
     Examples
     --------
@@ -66,18 +76,23 @@ class Survey:
     mics: pd.DataFrame
     effort: pd.DataFrame
     off: pd.DataFrame
-    threshold: float
+    threshold: float | None
     sound_speed: float
     mask: Mask | None = None
     call_rates: Floats | None = None
     origin: Origin | None = None
     notes: list[str] = field(default_factory=list)
+    call_height: float | None = None
+    dead_time: float = 0.0
+    others: pd.DataFrame | None = None
+    search: xr.Dataset | None = None
 
     def __repr__(self) -> str:
         return (
             f"<Survey: {count(len(self.detections), 'detection')} on "
             f"{count(self.mics['mic'].nunique(), 'microphone')} in {self.effort['duration'].sum():,g} "
-            f"s{f' of {len(self.effort)} surveys' * (len(self.effort) > 1)}>"
+            f"{'s' if 'time' in self.detections else 'units of effort'}"
+            f"{f' of {len(self.effort)} surveys' * (len(self.effort) > 1)}>"
         )
 
     def standardised(self) -> tuple[Floats, Floats]:
@@ -101,6 +116,34 @@ class Survey:
         values = values - shares @ values
         return np.ascontiguousarray(values / np.sqrt(shares @ values**2)), np.sqrt(shares @ values**2)
 
+    def _heights(self) -> tuple[pd.Series, bool]:
+        """Each microphone's height, and whether the calls are known to be at 0 on that scale."""
+        z = self.mics.get("z", 0.0 * self.mics["x"])
+        if self.call_height is not None:
+            return z - self.call_height, True
+        own = z.groupby(self.mics["survey"])
+        if (own.min() == own.max()).all():
+            return 0.0 * z, True
+        timed = "time" in self.detections
+        return z - own.transform("mean") + timed * z.mean(), not timed
+
+    def _evidence(self) -> dict[str, Any]:
+        """The fields of `Data` for what a survey may have beside times and levels."""
+        heard = self.detections
+        found: dict[str, Any] = {"timed": "time" in heard, "levelled": "signal" in heard}
+        if "bearing" in heard:
+            found["bearing"] = np.radians(np.array(heard["bearing"], float))
+        if "feature" in heard:
+            values = np.array(heard["feature"], float)
+            found |= {"feature": values - values.mean(), "feature_spread": float(values.std())}
+        if self.others is not None:
+            slots = self.mics[["survey", "mic"]].assign(slot=self.mics.groupby("survey").cumcount())
+            others = self.others.merge(slots)
+            others["survey"] = pd.Index(self.effort["survey"]).get_indexer(others["survey"])
+            ordered = others.sort_values(["survey", "time"])[["survey", "time", "slot", "signal"]]
+            found["others"] = np.array(ordered.T, float, order="C")
+        return found | {"dead_time": float(self.dead_time)}
+
     def data(self, separate: bool = False) -> Data:
         """Convert the survey to the arrays that the likelihood takes.
 
@@ -122,16 +165,19 @@ class Survey:
         """
         periods: list[tuple] = []
         most, mic, period = self.mics.groupby("survey").size().max(), [], []
+        (heights, known), given = self._heights(), self.detections
+        detections = given.assign(**{name: 0.0 for name in ("time", "signal") if name not in given})
         for number, (name, start, duration) in enumerate(self.effort.itertuples(index=False)):
             mics, off, heard = (
-                table[table["survey"] == name] for table in (self.mics, self.off, self.detections)
+                table[table["survey"] == name]
+                for table in (self.mics.assign(z=heights), self.off, detections)
             )
             cuts = np.unique(
                 np.r_[start, start + duration, off["start"], off["end"]].clip(start, start + duration)
             )
             mic.append(pd.Index(mics["mic"]).get_indexer(heard["mic"]))
             period.append(len(periods) + np.searchsorted(cuts[1:-1], heard["time"], "right"))
-            places, spare = mics[["x", "y"]].to_numpy(float), most - len(mics)
+            places, spare = mics[["x", "y", "z"]].to_numpy(float), most - len(mics)
             for begin, end in zip(cuts, cuts[1:]):
                 live = ~mics["mic"].isin(off["mic"][(off["start"] < end) & (off["end"] > begin)])
                 periods.append(
@@ -143,12 +189,18 @@ class Survey:
                     )
                 )
         places, live, bounds, surveys = (np.array(part, order="C") for part in zip(*periods))
-        time, signal = (np.array(self.detections[name], float) for name in ("time", "signal"))
+        time, signal = (np.array(detections[name], float) for name in ("time", "signal"))
         heard = time, signal, np.concatenate(mic), np.concatenate(period)
         habitat = self.mask.region if self.mask else EVERYWHERE, self.standardised()[0]
-        return Data(
-            *heard, places, live, bounds, surveys, surveys * separate, float(self.sound_speed), *habitat
+        array: Any = (
+            places[..., :2].copy(),
+            live,
+            bounds,
+            surveys,
+            surveys * separate,
+            float(self.sound_speed),
         )
+        return Data(*heard, *array, *habitat, places[..., 2].copy(), height_known=known, **self._evidence())
 
     @property
     def input_hash(self) -> str:
@@ -160,8 +212,12 @@ class Survey:
         64
         """
         data, rates = self.data(), np.zeros(0) if self.call_rates is None else self.call_rates
+        more: list[Any] = [data.heights, *data[13:]]
+        usual = (
+            data.timed and data.levelled and data.height_known and not any(map(np.any, [more[0], *more[4:]]))
+        )
         return results.fingerprint(
-            [*data[:-2], *data.region, data.covariates, self.threshold, rates],
+            [*data[:10], *data.region, data.covariates, self.threshold, rates, *([] if usual else more)],
             self.detections.get("call", []),
         )
 
@@ -181,6 +237,10 @@ class Survey:
         """
         parts = {name: results.pack_table(getattr(self, name), "entry") for name in _TABLES}
         facts = {name: getattr(self, name) for name in ("threshold", "sound_speed", "origin", "notes")}
+        facts |= {"call_height": self.call_height} if self.call_height is not None else {}
+        facts |= {"dead_time": self.dead_time} if self.dead_time else {}
+        parts |= {} if self.others is None else {"others": results.pack_table(self.others, "entry")}
+        parts |= {} if self.search is None else {"search": self.search}
         rates = {} if self.call_rates is None else {"call_rates": ("animal", self.call_rates)}
         parts["survey"] = xr.Dataset(rates, attrs={"facts": json.dumps(facts)})
         if self.mask:
@@ -225,4 +285,5 @@ class Survey:
             )
         rates = parts["survey"]["call_rates"].values if "call_rates" in parts["survey"] else None
         facts |= {"origin": facts["origin"] and tuple(facts["origin"]), "mask": mask, "call_rates": rates}
-        return cls(**{name: results.unpack_table(parts[name]) for name in _TABLES}, **facts)
+        tables = {name: results.unpack_table(parts[name]) for name in (*_TABLES, "others") if name in parts}
+        return cls(**tables, **facts, search=parts.get("search"))

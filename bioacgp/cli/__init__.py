@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 import bioacgp
-from . import checking, course, shares
+from . import checking, course, detect, shares
 from .common import say
 from .stopping import STATUS, Stopping
 from ..errors import ConvergenceWarning, FitError, InputError, InputWarning, MissingExtra
@@ -80,6 +80,7 @@ class _Commands(click.Group):
     commands=[
         *(getattr(module, name) for name, module in checking.JOBS.items()),
         checking.check,
+        detect.detect,
         shares.classify,
         shares.birdnet,
         course.course,
@@ -94,7 +95,7 @@ def main(ctx: click.Context) -> None:
 
     To see it work, try: bioacgp demo --out demo
     """
-    resumes = ctx.invoked_subcommand in (*checking.JOBS, "demo")
+    resumes = ctx.invoked_subcommand in (*checking.JOBS, "demo", "detect")
     ctx.obj.advice = _RESUME if resumes else "No result was left half written."
 
 # %% ../../nbs/cli/package.ipynb #4527e7de

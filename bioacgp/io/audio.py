@@ -147,12 +147,19 @@ def _decode(recording: Recording, stream: BinaryIO, first: int, last: int) -> ND
         return file.read(last - begin, always_2d=True)[first - begin :]
 
 
-def read_samples(recording: Recording, start: float, end: float, channel: int = 1) -> NDArray[np.float64]:
-    """One channel from `start` to `end` seconds, with full scale at 1. Little else is read."""
+def read_samples(
+    recording: Recording, start: float, end: float, channel: int | None = 1
+) -> NDArray[np.float64]:
+    """One channel, or with None a column for each, from `start` to `end` seconds, with full scale at 1.
+
+    Little else is read.
+    """
     first, last = round(start * recording.rate), min(round(end * recording.rate), recording.samples)
     try:
         with recording.path.open("rb") as stream:
-            samples = _decode(recording, stream, first, last)[:, channel - 1]
+            samples = _decode(recording, stream, first, last)[
+                :, slice(None) if channel is None else channel - 1
+            ]
     except (sf.LibsndfileError, OSError):
         samples = np.empty(0)
     if len(samples) < last - first:

@@ -15,7 +15,7 @@ from ..errors import InputError
 from .annotations import is_annotation
 from .audio import is_audio
 from .columns import PLACES, usual_column
-from .detections import BITS, MIC, SIGNAL, TIME
+from .detections import BEARING, BITS, MIC, SIGNAL, TIME
 from .polygons import is_geojson
 from .selections import FILES
 from .tables import read_cells
@@ -58,7 +58,7 @@ def likely_job(source: str) -> str | None:
         return "density"
     if is_annotation(path):
         return "shapes"
-    if has(f"{BITS} {MIC}", TIME, SIGNAL):
+    if has(f"{BITS} {MIC}", TIME, SIGNAL) or has(MIC, BEARING):
         return "density"
     if shares_among(table):
         return "compositions"

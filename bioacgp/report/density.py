@@ -10,15 +10,24 @@ from collections.abc import Callable
 from typing import Any
 
 from ..ascr import plots
-from ..ascr.result import DensityFit
+from ..ascr.detection import microphones_of
+from ..ascr.result import DensityFit, density_unit
+from ..ascr.search_plots import plot_search, search_size
 from .page import Files, Page, Picture, Section, number, picture, record_of, render, table
 from ..util.findings import count
 
 # %% ../../nbs/report/density.ipynb #7ba8c846
+def _form(fit: DensityFit) -> str:
+    loss = fit.settings["loss"]
+    return (
+        f"{loss} loss of signal with distance" if loss else f"{fit.settings['detection']} detection function"
+    )
+
+
 def answer(fit: DensityFit) -> list[str]:
     """The result in plain words."""
     rows, paragraphs, calls = fit.summary(), [], fit.likeliest_calls()
-    units = {"call_density": "calls a hectare a second", "animal_density": "calling animals a hectare"}
+    units = {"call_density": density_unit(fit.survey), "animal_density": "calling animals a hectare"}
     for group, part in rows[rows["parameter"].isin(list(units))].groupby("group", sort=False):
         values = [
             f"{number(row.estimate)} {units[row.parameter]} (95% interval {number(row.lower)} to "
@@ -28,8 +37,11 @@ def answer(fit: DensityFit) -> list[str]:
         paragraphs.append(
             f"{f'In survey {group}, the' if group else 'The'} density is {', or '.join(values)}."
         )
+    if "time" not in fit.survey.detections and not rows["group"].any() and fit.survey.call_rates is None:
+        each = [number(100 * rows[name][0]) for name in ("estimate", "lower", "upper")]
+        paragraphs[-1] += " For a square kilometre, that is {} ({} to {}).".format(*each)
     if len(fit.losses()) > 1:
-        paragraphs.append(f"The {fit.settings['loss']} loss of signal with distance fitted best, by AIC.")
+        paragraphs.append(f"The {_form(fit)} fitted best, by AIC.")
     heard = f"The {len(fit.survey.detections):,} detections"
     if fit.settings["method"] in ("known", "simple"):
         return [
@@ -64,6 +76,44 @@ _REFERENCES = {
 }
 
 
+def _search_methods(fit: DensityFit) -> str:
+    if fit.survey.search is None:
+        return ""
+    search = fit.survey.search.attrs
+    return (
+        f"Calls were detected as peaks of the power from {search['fmin']:g} to {search['fmax']:g} Hz in a "
+        "Hann "
+        f"window of {search['length']:g} s, and were timed by cross-correlation between microphones."
+    ) + (
+        f" Those whose spectrogram correlated at under {search['likeness']:g} with each of "
+        f"{count(search['examples'], 'example')} were left out."
+    ) * bool(search["examples"])
+
+
+def _evidence_methods(fit: DensityFit) -> list[str]:
+    survey, settings, heard, g0 = fit.survey, fit.settings, fit.survey.detections, fit.settings.get("g0", 1)
+    chosen, height = ", chosen by AIC" * (len(fit.losses()) > 1), fit.parameters.get("call_height")
+    return [
+        f"Signal strength had {settings['loss']} attenuation with distance{chosen}, and a detection "
+        "threshold of "
+        f"{survey.threshold:g}."
+        if "signal" in heard
+        else f"The detection function was {settings['detection']}{chosen}"
+        f"{', and certain at 0 m' * (g0 == 1)}.",
+        f"Its factor g0 was {'estimated' if g0 == 'estimate' else f'fixed at {g0}'}." * (g0 != 1),
+        "Source levels varied between calls, with a normal distribution." * bool(settings.get("vary_source")),
+        f"A sound was taken to hide any fainter call within {survey.dead_time:g} s." * bool(survey.dead_time),
+        f"The speed of sound was {survey.sound_speed:g} m/s." * ("time" in heard),
+        "Bearings had von Mises errors." * ("bearing" in heard),
+        "A feature of each call, measured with normal errors, entered the matching." * ("feature" in heard),
+        f"Calls were estimated to be made {(height or 0) - survey.mics['z'].mean():+.1f} m from the mean "
+        "height of their array."
+        if survey.call_height is None and height is not None and len(survey.effort) > 1
+        else f"Calls were {'estimated' if survey.call_height is None else 'taken'} to be made at a height of "
+        f"{height or 0:.1f} m, on the scale of the microphones' heights." * (height is not None),
+    ]
+
+
 def methods(fit: DensityFit) -> str:
     """A paragraph for a paper's methods."""
     survey, settings, rates = fit.survey, fit.settings, fit.survey.call_rates
@@ -72,10 +122,11 @@ def methods(fit: DensityFit) -> str:
     sentences = [
         f"We estimated call density with bioacgp {fit.version} by acoustic spatial capture-recapture "
         f"(Stevenson et al. 2015), from {len(survey.detections):,} detections on "
-        f"{survey.mics['mic'].nunique()} microphones in {survey.effort['duration'].sum():,g} s.",
-        f"Signal strength had {settings['loss']} attenuation with "
-        f"distance{', chosen by AIC' * (len(fit.losses()) > 1)}, and a detection threshold of "
-        f"{survey.threshold:g}. The speed of sound was {survey.sound_speed:g} m/s.",
+        f"{survey.mics.groupby('survey').size().max()} microphones"
+        f"{f' or fewer in each of {len(survey.effort)} surveys,' * (len(survey.effort) > 1)} in "
+        f"{survey.effort['duration'].sum():,g} {'s' if 'time' in survey.detections else 'units of effort'}.",
+        _search_methods(fit),
+        *_evidence_methods(fit),
         _MATCHING[settings["method"]],
         "Calls detected on only one microphone were left out." * (settings["min_mics"] == 2),
         "The semi-complete-data likelihood was used." * (settings["m_step"] != "conditional"),
@@ -109,8 +160,9 @@ def _maps(fit: DensityFit) -> Section:
     names, blocks = list(fit.survey.effort["survey"]), []
     for place, name in enumerate(names[:6], 1):
         caption = f"Survey {name}. " * bool(name) + (
-            "Calls from one animal fall in a cluster. Those that fewer than three microphones detected "
-            "cannot be located well, and are not drawn."
+            "Calls from one animal fall in a cluster. Those that too few microphones detected cannot be "
+            "located "
+            "well, and are not drawn."
         )
         blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, f"map-{place}", survey=name))
     if fit.survey.mask and len(fit.survey.mask.covariates.columns):
@@ -126,6 +178,55 @@ def _maps(fit: DensityFit) -> Section:
     return Section("Where the calls came from" + " (the first 6 surveys)" * (len(names) > 6), blocks)
 
 
+_MEANINGS = {
+    "effective_area": "The effective sampling area is in hectares.",
+    "b0": "b0 is the source level, and b1 its loss with distance.",
+    "sigma_signal": "sigma_signal is the standard deviation of the error in signal strength.",
+    "sigma_time": "sigma_time is that in the time of arrival, in seconds.",
+    "sigma": "sigma is the scale of the detection function, in metres.",
+    "shape": "The greater its shape, the more abruptly it falls.",
+    "kappa": "kappa is the concentration of the bearings, whose error is about 57 degrees over its "
+    "square root.",
+    "sigma_source": "sigma_source is the standard deviation of the source level between calls.",
+    "g0": "g0 is the greatest probability of detection.",
+    "call_height": "call_height is in metres, on the scale of the microphones' heights.",
+    "sigma_feature": "sigma_feature is the standard deviation of the feature's error.",
+}
+
+
+def _recordings(fit: DensityFit) -> list[Section]:
+    if (search := fit.survey.search) is None:
+        return []
+    caption = (
+        f"The busiest stretch{' of survey ' * bool(search.attrs['survey'])}{search.attrs['survey']}. A mark "
+        "stands "
+        "above each sound that was found. A call with no mark was lost in the noise, or hidden by a louder "
+        "one: "
+        "the model allows for both. It does not allow for a counted sound that is no call."
+    )
+    drawn = picture(
+        lambda figure: plot_search(search, figure.subplots(), fit.survey.threshold or -1e9),
+        search_size(search),
+        caption,
+        "search",
+    )
+    mics = microphones_of(search).set_axis(
+        [
+            "Survey",
+            "Microphone",
+            "Noise (dB)",
+            "Detections",
+            "Clipped",
+            "Dead (s)",
+            "Too noisy (s)",
+            "Drift (ppm)",
+        ],
+        axis=1,
+    )
+    shown = table(mics if mics["Survey"].any() else mics.drop(columns="Survey"), {"Noise (dB)": ".1f"})
+    return [Section("What was counted", [drawn, shown])]
+
+
 def report(fit: DensityFit, *, files: Files | None = None) -> str:
     """The whole report as HTML."""
     checks, settings, rows = fit.checks(), fit.settings, fit.summary().iloc[:, :5]
@@ -134,9 +235,7 @@ def report(fit: DensityFit, *, files: Files | None = None) -> str:
             rows if rows["group"].any() else rows.drop(columns="group"),
             dict.fromkeys(rows.columns[2:], ".4g"),
         ),
-        "b0 is the source level, and b1 its loss with distance. sigma_signal and sigma_time are the standard "
-        "deviations of the errors in signal strength and in time of arrival (seconds). The effective "
-        "sampling area is in hectares.",
+        " ".join(text for name, text in _MEANINGS.items() if name in set(rows["parameter"])),
         _panel(
             plots.plot_uncertainty,
             fit,
@@ -182,9 +281,10 @@ def report(fit: DensityFit, *, files: Files | None = None) -> str:
     if len(fit.losses()) > 1:
         compared = table(fit.losses(), {"log_likelihood": ".1f", "aic": ".1f"})
         accuracy.append(
-            Section("Loss of signal with distance", ["The form with the least AIC was used.", compared])
+            Section("The forms that were compared", ["The form with the least AIC was used.", compared])
         )
     sections = [
+        *_recordings(fit),
         _maps(fit),
         Section("Estimates", estimates),
         Section("The matching", [matching]),
