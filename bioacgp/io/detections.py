@@ -228,9 +228,11 @@ def read_detections(
     mics: Sequence[str],
     found: Findings,
     wanted: Wanted | None = None,
+    **chosen: str | None,
 ) -> pd.DataFrame:
     """The columns survey, mic, file, part, occasion and row, and those that are `wanted`.
 
+    By default those are the time and the signal, whose columns may be `chosen` by keyword.
     A `part` is a file, or the rows of one night or the like within it.
 
     `sources` is a table, several, or one for each microphone's name. `mics` are the names that exist.
@@ -242,7 +244,7 @@ def read_detections(
     parts = []
     for source, mic in pairs:
         try:
-            parts.append(_read_one(source, mic, len(pairs) > 1, mics, wanted or Wanted({}), found))
+            parts.append(_read_one(source, mic, len(pairs) > 1, mics, wanted or Wanted(chosen), found))
         except InputError as error:
             found.problems += error.problems
     if not (parts := [part for part in parts if len(part)]):
