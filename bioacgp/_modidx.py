@@ -172,6 +172,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'bioacgp.ascr.fitting': { 'bioacgp.ascr.fitting._bootstrap': ('ascr/fitting.html#_bootstrap', 'bioacgp/ascr/fitting.py'),
                                       'bioacgp.ascr.fitting._by_resolution': ( 'ascr/fitting.html#_by_resolution',
                                                                                'bioacgp/ascr/fitting.py'),
+                                      'bioacgp.ascr.fitting._coarsest': ('ascr/fitting.html#_coarsest', 'bioacgp/ascr/fitting.py'),
                                       'bioacgp.ascr.fitting._covariance': ('ascr/fitting.html#_covariance', 'bioacgp/ascr/fitting.py'),
                                       'bioacgp.ascr.fitting._method_doubts': ( 'ascr/fitting.html#_method_doubts',
                                                                                'bioacgp/ascr/fitting.py'),

@@ -171,22 +171,26 @@ def matching(problem: Problem, theta: Floats) -> Exact:
 def marginal(problem: Problem, anchor: Floats, rough: bool = False) -> Objective:
     """The marginal log likelihood near `anchor`, without candidates of probability under 1e-7 there.
 
-    If `rough`, the limit is 1e-5, and coarser nodes judge it.
+    A `rough` one, for a bootstrap replicate, leaves out those under 1e-4 by coarser nodes, and is trusted for
+    twice as far.
     """
     design = problem.design(anchor)
-    first, heads, value, scores = _solve(
-        problem, anchor, design._replace(resolution=design.resolution / (1 + rough))
-    )
-    nodes = period_nodes(problem.data, design)
+    judge = design._replace(resolution=min(design.resolution, 0.5)) if rough else design
+    (first, heads, value, scores), nodes = _solve(problem, anchor, judge), period_nodes(problem.data, design)
     start = None if rough else log_likelihood(problem, nodes, anchor, value, scores, first.probabilities)
-    kept = (first.probabilities > (1e-5 if rough else 1e-7)) | (sizes(first.calls) == 1)
-    calls, links = first.calls[kept], lattice(heads[kept], len(problem.data.time))
+    kept = first.probabilities > (1e-4 if rough else 1e-7)
+    held = kept | (
+        sizes(first.calls) == 1
+    )  # every detection keeps a way through the lattice, at a fixed weight
+    calls, links, kept = first.calls[kept], lattice(heads[held], len(problem.data.time)), kept[held]
 
     def objective(theta: Floats) -> Evaluation:
         if theta is anchor and start:
             return start
-        logs, scores = problem.weights(calls, theta, design, False)
+        logs = first.logs[held]
+        logs[kept], scores = problem.weights(calls, theta, design, False)
         value, probabilities = forward_backward(links, logs)
-        return log_likelihood(problem, nodes, theta, value, scores, probabilities)
+        found = log_likelihood(problem, nodes, theta, value, scores, probabilities[kept])
+        return found._replace(trust=found.trust * (1 + rough))
 
     return objective

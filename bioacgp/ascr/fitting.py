@@ -137,6 +137,13 @@ def _covariance(rng: np.random.Generator, solver: Solver, best: Solution, rates:
     )
 
 
+def _coarsest(solver: Solver, levels: list[Solution], best: Solution) -> Problem:
+    """The problem at the lowest resolution that gives the density within 1%."""
+    if solver.method == "exact" and best.problem.resolution:
+        levels = [solver(replace(best.problem, resolution=0.7), best.theta, brief=True), *levels]
+    return next(level for level in [*levels, best] if relative_change(level, best) < 0.01).problem
+
+
 def _bootstrap(
     pool: Workers, rng: np.random.Generator, replicate: Any, count: int, progress: bool, saved: Checkpoint
 ) -> tuple[list[Floats], list[str]]:
@@ -342,8 +349,7 @@ def fit(
         covariance = _covariance(spreading, solver, best, rates)
         (ends, draws), thetas = quantities.normal(spreading, best.theta, covariance), list[Floats]()
         if bootstrap and best.converged:
-            rough = next(level for level in [*levels, best] if relative_change(level, best) < 0.01)
-            replicate = replicator(best._replace(problem=rough.problem), rates, slack)
+            replicate = replicator(best._replace(problem=_coarsest(solver, levels, best)), rates, slack)
             thetas, reasons = _bootstrap(pool, resampling, replicate, bootstrap, progress, saved)
             if lost := bootstrap - len(thetas):
                 (faults if lost > 0.05 * bootstrap else notes).append(
