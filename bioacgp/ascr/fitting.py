@@ -332,7 +332,9 @@ def fit(
     settings |= {"separate": separate, "integration": integration, "bootstrap": bootstrap, "seed": seed}
     check_options(survey, settings)
     given = bool(survey.mask and survey.mask.given)
-    saved = open_run(checkpoint, "fit", (survey.input_hash, survey.mics, given), settings)
+    saved = open_run(
+        checkpoint, "fit", (survey.input_hash, survey.mics, given, survey.search is None), settings
+    )
     searching, spreading, resampling, checking = np.random.default_rng(seed).spawn(4)
     rates = None if survey.call_rates is None else survey.call_rates / 60
     with using(client), workers() as pool:

@@ -29,6 +29,7 @@ def _field(fit: DensityFit, name: str, survey: str | None, ax: Axes, label: str)
         ax.annotate(mic.mic, (mic.x, mic.y), (4, 4), textcoords="offset points", fontsize=8, parse_math=False)
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(nbins=5)
+    ax.tick_params("y", labelrotation=90 * (mics["y"].abs().max() > 1e4))  # northings are long
     ax.set(xlabel="East (m)", ylabel="North (m)")
 
 

@@ -452,5 +452,7 @@ def read_survey(
     if call_id is not None:
         check_calls(survey, found)
     found.settle()
+    if search:  # its table is our own
+        found.notes = [note for note in found.notes if not note.startswith("Columns used")]
     survey.notes.extend(dict.fromkeys([*(search.notes if search else []), *found.tell()]))
     return survey

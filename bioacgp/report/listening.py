@@ -21,7 +21,7 @@ from ..shapes.compare.ancestry import TreeComparison
 from ..shapes.result import ShapeFit
 from ..shapes.synthesis import playable, slowing
 from ..util.arrays import Floats
-from ..util.findings import count, listing
+from ..util.findings import count
 
 # %% ../../nbs/report/listening.ipynb #1c625251
 BUDGET = 4_000_000  # bytes of players
@@ -44,7 +44,7 @@ def _entries(fit: ShapeFit, comparisons: Sequence[TreeComparison]) -> Iterator[_
             comparison.descendants.items(), comparison.ancestors["mean"].values
         ):
             call = fit._study.nearest(levels, np.flatnonzero(fit.calls.table["group"].isin(tips)))
-            name = f"Ancestor {number}, of {listing(tips, 2)}"
+            name = f"Ancestor {number}, of {len(tips)} groups"
             yield _Entry(name, f"ancestor-{number}", partial(comparison.sound, number), levels, call)
 
 
