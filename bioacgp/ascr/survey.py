@@ -192,7 +192,7 @@ class Survey:
         time, signal = (np.array(detections[name], float) for name in ("time", "signal"))
         heard = time, signal, np.concatenate(mic), np.concatenate(period)
         habitat = self.mask.region if self.mask else EVERYWHERE, self.standardised()[0]
-        array: Any = (
+        array = (
             places[..., :2].copy(),
             live,
             bounds,
@@ -200,7 +200,8 @@ class Survey:
             surveys * separate,
             float(self.sound_speed),
         )
-        return Data(*heard, *array, *habitat, places[..., 2].copy(), height_known=known, **self._evidence())
+        fields: list[Any] = [*heard, *array, *habitat, places[..., 2].copy()]
+        return Data(*fields, **self._evidence())._replace(height_known=known)
 
     @property
     def input_hash(self) -> str:
