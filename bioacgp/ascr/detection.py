@@ -83,8 +83,7 @@ class Detections:
     def __repr__(self) -> str:
         return (
             f"<Detections: {len(self.table):,} on {count(self.microphones()['mic'].nunique(), 'microphone')} "
-            "in "
-            f"{self.effort['duration'].sum():,g} s, above {self.threshold:g} dB>"
+            f"in {self.effort['duration'].sum():,g} s, above {self.threshold:g} dB>"
         )
 
     def microphones(self) -> pd.DataFrame:
@@ -142,8 +141,7 @@ def find_arrays(audio: Any, mics: Table, sound_speed: float, found: Findings) ->
         if lacking := [mic for mic in own.index if mic not in {track.mic for track in tracks}]:
             found.problems.append(
                 f"Microphone {listing(lacking, 10)} has no recording{f' in survey {survey}' * bool(survey)}. "
-                "Name a "
-                "file after it, or mark it in a column 'off' of the microphones' table."
+                "Name a file after it, or mark it in a column 'off' of the microphones' table."
             )
         own = own.loc[[track.mic for track in tracks]].reindex(
             columns=["x", "y", "z", "gain"], fill_value=0.0
@@ -195,8 +193,7 @@ def _threshold(sounds: pd.DataFrame, working: pd.DataFrame, given: float | None,
     if given is not None and given < certain - 3:
         raise InputError(
             f"A call at the threshold of {given:g} dB would be lost in the noise. Levels are in dB re full "
-            "scale, "
-            f"and it must be at least {np.ceil(certain - 3):g}."
+            f"scale, and it must be at least {np.ceil(certain - 3):g}."
         )
     if given is None:
         given = float(np.floor(10 * np.fmax(certain, sounds["signal"].min())) / 10)

@@ -153,8 +153,7 @@ def doubts(solution: Solution, checks: pd.DataFrame, has_rates: bool, one_loss: 
     ) > 0.5:
         found.append(
             f"The microphones are within the dead time of a detection for {min(dead, 1):.0%} of the time. "
-            "The "
-            "allowance for hidden calls is then rough: raise the threshold, and see whether the density "
+            "The allowance for hidden calls is then rough: raise the threshold, and see whether the density "
             "moves."
         )
     if not has_rates:

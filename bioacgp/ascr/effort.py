@@ -48,8 +48,7 @@ def _optional(table: pd.DataFrame, found: Findings) -> dict[str, Floats]:
                     found.notes += [
                         f"{table.attrs['name']}: {column} is taken for the microphones' heights, from "
                         f"{columns[role].min():g} to {columns[role].max():g} m. If it is something else, "
-                        "give "
-                        "`ignore='height'` (--ignore height)."
+                        "give `ignore='height'` (--ignore height)."
                     ]
             elif any(table[column]):
                 found.doubts.append(
@@ -66,8 +65,7 @@ def _unused(table: pd.DataFrame, found: Findings) -> Any:
     if len(set(table[column][usage != 0])) > 1:
         found.doubts.append(
             f"{table.attrs['name']}: only a {column} of 0 is understood, as off. For unequal effort, list "
-            "each "
-            "occasion as a survey."
+            "each occasion as a survey."
         )
     return usage == 0
 
@@ -98,8 +96,7 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
     if (arrays := usual_column(table, "array")) and not mics["survey"].any() and table[arrays].nunique() > 1:
         found.notes.append(
             f"{name}: each microphone has its own name, so all the arrays are one survey. To part them, name "
-            "the "
-            "column 'survey'."
+            "the column 'survey'."
         )
     faults = {
         "the column off must say yes or no": ~marks.isin(_YES | _NO),

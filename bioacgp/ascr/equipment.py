@@ -20,8 +20,11 @@ def dead(pieces: pd.DataFrame) -> pd.Series:
     """Which rows, one for each microphone in each piece of a survey, are of a dead microphone."""
     usual = pieces.groupby(["survey", "start"])["noise"].transform("quantile", 0.75)
     relative, quiet = pieces["noise"] - usual, pieces["sounds"] == 0
-    own = relative.mask(quiet).groupby([pieces["survey"], pieces["mic"]]).transform("median")
-    return quiet & ((relative < -20) | (relative < own - 6))
+    both = pd.concat([relative, pieces["noise"]], axis=1, keys=["relative", "own"])
+    fallen = (
+        both < both.mask(quiet, axis=0).groupby([pieces["survey"], pieces["mic"]]).transform("median") - 6
+    )
+    return quiet & ((relative < -20) | fallen.all(axis=1))
 
 
 def certain_level(pieces: pd.DataFrame) -> float:
@@ -142,6 +145,5 @@ def doubt_gains(survey: Survey, sound: Sound, tables: dict[str, pd.DataFrame]) -
         return []
     return [
         f"For where the calls were, the levels on microphone {_named(odd, odd['mean'], '{:+.1f} dB')} differ "
-        "from "
-        "the others'. Check its gain, and give it in a column 'gain' of the microphones' table."
+        "from the others'. Check its gain, and give it in a column 'gain' of the microphones' table."
     ]

@@ -58,8 +58,7 @@ def _misfits(survey: Survey, options: dict[str, Any]) -> list[str]:
     if data.levelled and options["detection"]:
         found.append(
             "With signal strengths the threshold sets the detection function. Choose a `loss`, or read the "
-            "survey "
-            "with `ignore='signal'` (--ignore signal)."
+            "survey with `ignore='signal'` (--ignore signal)."
         )
     if not data.levelled and (options["loss"] or options["vary_source"]):
         found.append(

@@ -52,8 +52,7 @@ def _link(
         if silent := [name for name in mics["survey"].unique() if name not in ("", *surveys)]:
             found.doubts.append(
                 f"The survey {listing(silent, 10)} has no detections, and counts as effort. If it was not "
-                "made, "
-                "leave it out of the microphones' table."
+                "made, leave it out of the microphones' table."
             )
         surveys += silent
     if "" in surveys and len(surveys) > 1:
@@ -157,8 +156,7 @@ def _timed(heard: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: 
         if outside.any() and not np.isnan(start):
             found.problems.append(
                 f"{rows_of(heard.loc[times.index[outside]])}: the time is outside the survey, which starts "
-                "at "
-                f"{start:g} s."
+                f"at {start:g} s."
             )
         if np.isnan(start):
             start = times.min() if times.min() < 0 or times.max() > 1.01 * duration else 0.0
@@ -203,8 +201,7 @@ def _check_evidence(
     if "signal" in heard and threshold is None:
         found.problems.append(
             "The detections have signal strengths, so give the `threshold` (--threshold) above which every "
-            "call "
-            "is detected, or do without them by `ignore='signal'` (--ignore signal)."
+            "call is detected, or do without them by `ignore='signal'` (--ignore signal)."
         )
     if dead_time and not {"time", "signal"} <= set(heard):
         found.problems.append("A dead time needs both times and signal strengths.")

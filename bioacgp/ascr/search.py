@@ -167,8 +167,7 @@ def settle(
     if not fmin + 10 <= fmax <= rate / 2:
         raise InputError(
             f"The band must rise by 10 Hz or more from `fmin` to `fmax`, which can be at most {rate / 2:g} "
-            f"Hz. It is {fmin:g} "
-            f"to {fmax:g} Hz."
+            f"Hz. It is {fmin:g} to {fmax:g} Hz."
         )
     band = Band(float(fmin), float(fmax), 0.0)
     xs = [detector.baseband(np.pad(own, (each, each + -len(own) % each)), each, band) for own, each in clips]

@@ -35,15 +35,13 @@ def _check_identifiable(survey: Survey) -> None:
     if "bearing" not in heard:
         raise InputError(
             "No column gives the time or the bearing, so nothing tells which detections are of one call: a "
-            "few "
-            f"calls that carry far would look like many that do not. {remedy} A column with an unusual name "
-            "needs `time` (--time) or `bearing` (--bearing)."
+            f"few calls that carry far would look like many that do not. {remedy} A column with an unusual "
+            "name needs `time` (--time) or `bearing` (--bearing)."
         )
     if heard.dropna(subset="bearing").groupby("survey")["mic"].nunique().max() < 3:
         raise InputError(
             "With no times, bearings must come from three or more posts in a survey: any two bearings may "
-            "cross, "
-            f"whether or not they are to one call. {remedy}"
+            f"cross, whether or not they are to one call. {remedy}"
         )
 
 
@@ -94,8 +92,7 @@ def check_calls(survey: Survey, found: Findings) -> None:
         found.problems.append(
             f"{rows_of(heard[wide])}: one call's detections are over 3 times as far apart as sound takes to "
             "cross the array. Check the calls' names, and the speed of sound. If the times are only rough, "
-            "do "
-            "without them by `ignore='time'` (--ignore time)."
+            "do without them by `ignore='time'` (--ignore time)."
         )
 
 

@@ -106,8 +106,8 @@ def _tracks(recordings: list[Recording], mics: Sequence[str], found: Findings) -
         if first.channels != len(mics):
             raise InputError(
                 f"{first.path} has {count(first.channels, 'channel')}, but there are {len(mics)} "
-                "microphones. List "
-                "one for each channel, with any that is unused marked off, or give a file for each."
+                "microphones. List one for each channel, with any that is unused marked off, or give a file "
+                "for each."
             )
         spelled = {mic_key(mic): mic for mic in mics}
         names = [spelled.get(mic_key(name)) for name in by_channel(range(len(mics)), mics)]
@@ -123,8 +123,7 @@ def _tracks(recordings: list[Recording], mics: Sequence[str], found: Findings) -
         found.problems.append(f"No microphone is named by {listing(strays, 10)}. {known}")
     found.problems += [
         f"Microphone {mic} has several files: {listing((one.path.name for one in own), 5)}. Join them, or "
-        "put "
-        "the files that begin together in a sub-folder for each survey."
+        "put the files that begin together in a sub-folder for each survey."
         for mic, own in files.items()
         if len(own) > 1
     ]
@@ -183,8 +182,7 @@ def find_tracks(source: Any, mics: Mapping[str, Sequence[str]], found: Findings)
     if unknown := [name for name in surveys if name not in mics and "" not in mics]:
         raise InputError(
             f"The microphones' table has no survey {listing(unknown, 10)}. Name each survey's folder or file "
-            "as "
-            f"it does: {listing(mics, 30)}."
+            f"as it does: {listing(mics, 30)}."
         )
     tracks = {name: _tracks(own, mics.get(name) or mics[""], found) for name, own in surveys.items()}
     found.settle()

@@ -99,9 +99,8 @@ def _restarts(table: pd.DataFrame, seconds: NDArray[np.float64], survey: str | N
     )
     return [
         f"{table.attrs['name']}, row {listing(table.index[late], 5)}: PAMGuard was restarted, so "
-        "startSeconds "
-        "began again. Use `time='UTC'` (--time UTC) if that has its seconds, or name each run in a column "
-        "'survey'."
+        "startSeconds began again. Use `time='UTC'` (--time UTC) if that has its seconds, or name each run "
+        "in a column 'survey'."
     ] * bool(late.any())
 
 

@@ -82,8 +82,7 @@ def _search_methods(fit: DensityFit) -> str:
     search = fit.survey.search.attrs
     return (
         f"Calls were detected as peaks of the power from {search['fmin']:g} to {search['fmax']:g} Hz in a "
-        "Hann "
-        f"window of {search['length']:g} s, and were timed by cross-correlation between microphones."
+        f"Hann window of {search['length']:g} s, and were timed by cross-correlation between microphones."
     ) + (
         f" Those whose spectrogram correlated at under {search['likeness']:g} with each of "
         f"{count(search['examples'], 'example')} were left out."
@@ -95,8 +94,7 @@ def _evidence_methods(fit: DensityFit) -> list[str]:
     chosen, height = ", chosen by AIC" * (len(fit.losses()) > 1), fit.parameters.get("call_height")
     return [
         f"Signal strength had {settings['loss']} attenuation with distance{chosen}, and a detection "
-        "threshold of "
-        f"{survey.threshold:g}."
+        f"threshold of {survey.threshold:g}."
         if "signal" in heard
         else f"The detection function was {settings['detection']}{chosen}"
         f"{', and certain at 0 m' * (g0 == 1)}.",
@@ -122,8 +120,8 @@ def methods(fit: DensityFit) -> str:
     sentences = [
         f"We estimated call density with bioacgp {fit.version} by acoustic spatial capture-recapture "
         f"(Stevenson et al. 2015), from {len(survey.detections):,} detections on "
-        f"{survey.mics.groupby('survey').size().max()} microphones"
-        f"{f' or fewer in each of {len(survey.effort)} surveys,' * (len(survey.effort) > 1)} in "
+        f"{survey.mics.groupby('survey').size().max()} "
+        f"microphones{f' or fewer in each of {len(survey.effort)} surveys,' * (len(survey.effort) > 1)} in "
         f"{survey.effort['duration'].sum():,g} {'s' if 'time' in survey.detections else 'units of effort'}.",
         _search_methods(fit),
         *_evidence_methods(fit),
@@ -161,8 +159,7 @@ def _maps(fit: DensityFit) -> Section:
     for place, name in enumerate(names[:6], 1):
         caption = f"Survey {name}. " * bool(name) + (
             "Calls from one animal fall in a cluster. Those that too few microphones detected cannot be "
-            "located "
-            "well, and are not drawn."
+            "located well, and are not drawn."
         )
         blocks.append(_panel(plots.plot_map, fit, (6.5, 5.2), caption, f"map-{place}", survey=name))
     if fit.survey.mask and len(fit.survey.mask.covariates.columns):
@@ -199,10 +196,8 @@ def _recordings(fit: DensityFit) -> list[Section]:
         return []
     caption = (
         f"The busiest stretch{' of survey ' * bool(search.attrs['survey'])}{search.attrs['survey']}. A mark "
-        "stands "
-        "above each sound that was found. A call with no mark was lost in the noise, or hidden by a louder "
-        "one: "
-        "the model allows for both. It does not allow for a counted sound that is no call."
+        "stands above each sound that was found. A call with no mark was lost in the noise, or hidden by a "
+        "louder one: the model allows for both. It does not allow for a counted sound that is no call."
     )
     drawn = picture(
         lambda figure: plot_search(search, figure.subplots(), fit.survey.threshold or -1e9),
