@@ -91,7 +91,8 @@ class Survey:
         return (
             f"<Survey: {count(len(self.detections), 'detection')} on "
             f"{count(self.mics['mic'].nunique(), 'microphone')} in {self.effort['duration'].sum():,g} "
-            f"{'s' if 'time' in self.detections else 'units of effort'}{f' of {len(self.effort)} surveys' * (len(self.effort) > 1)}>"
+            f"{'s' if 'time' in self.detections else 'units of effort'}"
+            f"{f' of {len(self.effort)} surveys' * (len(self.effort) > 1)}>"
         )
 
     def standardised(self) -> tuple[Floats, Floats]:
