@@ -29,7 +29,7 @@ FILES = {
     "distance_intervals.csv",
     "calls.csv",
     "tree.nwk",
-    *("trees.nwk", "tips.csv", "confusion.csv", "typical_calls.csv", "scores.csv", "ordination_axes.csv"),
+    *("trees.tre", "tips.csv", "confusion.csv", "typical_calls.csv", "scores.csv", "ordination_axes.csv"),
     "durations.csv",
 }
 FOLDERS = {"figures", "sounds"}
@@ -144,7 +144,7 @@ def test_one_group_leaves_no_stale_tree(clips, out, no_figures):
     earlier(out)
     result = run("shapes", clips, "--only", "a", "--out", out)
     assert "no tree" in result.stdout
-    of_pairs = {"tree.nwk", "trees.nwk", "tips.csv", "confusion.csv", "distance_intervals.csv"}
+    of_pairs = {"tree.nwk", "trees.tre", "tips.csv", "confusion.csv", "distance_intervals.csv"}
     assert set(contents(out)) == FILES - of_pairs | {"mine.txt"}
 
 

@@ -56,7 +56,7 @@ STUDY_RESULTS = (
         "ordination_axes.csv",
         "durations.csv",
         "confusion.csv",
-        "trees.nwk",
+        "trees.tre",
     ),
     *(
         "tips.csv",
@@ -173,7 +173,7 @@ def _exports(fit: "ShapeFit", components: int) -> dict[str, Any]:
     if len(fit.groups) > 1:
         files |= {
             "tree.nwk": fit.tree(plain=True),
-            "trees.nwk": "\n".join(fit.trees()),
+            "trees.tre": "\n".join(fit.trees()),
             "confusion.csv": fit.confusion(),
         }
         files["tips.csv"] = pd.DataFrame(plain_labels(fit.groups).items(), columns=["group", "tip"])
