@@ -190,10 +190,11 @@ def screen(pairs: int, looped: int = 0) -> Figures:
     return figures | {"result": f"median lag {np.median(lags):.2f}, for a true 0.7"}
 
 
-def lags() -> Figures:
+def lags(**options: Any) -> Figures:
     """The posterior of one simulated pair of 100 points each."""
     table = bg.gplag.simulate(100, dissimilarity=0.3, noise=0.2)
-    fit, figures = timed(lambda: bg.gplag.fit(table, kernel="LExp", method="bayes", nulls=0, progress=False))
+    options |= {"kernel": "LExp", "method": "bayes", "nulls": 0, "progress": False}
+    fit, figures = timed(lambda: bg.gplag.fit(table, **options))
     return figures | mixing(fit.summary()) | {"converged": fit.converged}
 
 
