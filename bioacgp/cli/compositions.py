@@ -34,12 +34,28 @@ if TYPE_CHECKING:
     from bioacgp.limits import Cost
 
 # %% ../../nbs/cli/compositions.ipynb #86450a1d
+def _counts(text: str) -> bool | str:
+    return {"yes": True, "true": True, "no": False, "false": False}.get(text.casefold(), text)
+
+
 _reading = together(
     click.argument("source", metavar="TABLE"),
     click.option(
         "--parts", type=names, metavar="A,B,C", required=True, help="The columns of shares or counts."
     ),
     click.option("--covariates", type=names, metavar="X,Y", help="Columns that may change the mix."),
+    click.option(
+        "--formula", metavar="TEXT", help='As in R, such as "rain * habitat + s(day) + (1 | site)".'
+    ),
+    click.option(
+        "--counts",
+        type=_counts,
+        metavar="yes|no|COLUMN",
+        help="Whether the parts are counts, or their totals. Default: as they look.",
+    ),
+    click.option(
+        "--rounding", type=float, metavar="STEP", help="Of the shares, or 0. Default: as they look."
+    ),
     click.option("--coords", type=names, metavar="LON,LAT", help="Or x and y. Default: no spatial fields."),
     click.option("--uncertainty", type=names, metavar="Z", help="Columns that may change a row's precision."),
     click.option("--categorical", type=names, metavar="X,Z", help="Columns of numbers that are categories."),
@@ -68,11 +84,23 @@ _fitting = together(
     click.option("--folds", type=click.IntRange(2), metavar="N", help="Cross-validate, with N more fits."),
     every_sampler,
 )
-_ROLES = ("parts", "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad")
-_TABLES = ("summary", "coefficients", "effects", "checks", "fitted", "map", "predictions", "cross_validation")
+_ROLES = "parts covariates coords uncertainty baseline categorical skip_bad formula counts rounding".split()
+_TABLES = (
+    "summary",
+    "coefficients",
+    "effects",
+    "checks",
+    "fitted",
+    "map",
+    "predictions",
+    "cross_validation",
+    "curves",
+    "interactions",
+    "random_effects",
+)
 _RESULTS = (
     "report.html",
-    *figures("effects", "curves", "maps", "shares"),
+    *figures("effects", "curves", "interactions", "maps", "shares"),
     "fit.nc",
     *(f"{name}.csv" for name in _TABLES),
 )
@@ -86,7 +114,7 @@ def _numbered(table: Any) -> Any:
 def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, truth: str = "") -> None:
     import pandas as pd
 
-    from bioacgp.report.compositions import answer, report
+    from bioacgp.report.compositions import answer, formula_tables, report
 
     quiet, folds = options.pop("quiet"), options.pop("folds")
     fit = bioacgp.esag.fit(source, progress=not quiet, checkpoint=folder / PROGRESS, **given(options))
@@ -100,7 +128,7 @@ def _run(source: Any, folder: Path, options: dict[str, Any], new: Any = None, tr
                 [f"A fold could not be fitted, so there are no scores for: {'; '.join(failed)}."]
             )
     with publishing(fit, folder, _RESULTS) as files:
-        tables = {name: getattr(fit, name)() for name in _TABLES[:4]}
+        tables = {name: getattr(fit, name)() for name in _TABLES[:4]} | formula_tables(fit)
         tables["fitted"] = _numbered(fit.predict(draws=200))
         if new is not None:
             tables["predictions"] = _numbered(pd.concat([new, fit.predict_clean(new, draws=200)], axis=1))
@@ -125,7 +153,8 @@ def _read(
     from bioacgp.esag.reading import read_new, read_shares
 
     table, design, notes = read_shares(source, **{name: options[name] for name in _ROLES})
-    units = len(table[list(design.coords)].drop_duplicates()) if design.coords else len(table)
+    sites = list(design.coords) or next((list(own.group) for own in design.random if own.group), [])
+    units = len(table[sites].drop_duplicates()) if sites else len(table)
     if (options["folds"] or 0) > units:
         raise InputError(f"--folds can be at most {units}, the number of sites or rows.")
     new, more = read_new(predict, design, table, skip_bad=options["skip_bad"]) if predict else (None, [])
@@ -164,6 +193,7 @@ def inspect(source: str, predict: str | None, **options: Any) -> "Cost | None":
         )
     table, design, _, notes = _read(source, predict, options)
     roles = dict.fromkeys(design.parts, "part") | dict.fromkeys(design.coords, "place")
+    roles |= dict.fromkeys(design.groups, "group") | {design.total: "total"}
     roles |= {term.name: role for role in ("covariates", "uncertainty") for term in getattr(design, role)}
     about = table.agg(["min", "max", "nunique"]).T.rename(columns={"nunique": "different values"})
     about = about.assign(role=about.index.map(roles)).rename_axis("column").reset_index()

@@ -19,6 +19,7 @@ _NAMES = {
     "log_constant": "distribution",
     "logpdf": "distribution",
     "matrix": "distribution",
+    "model_matrix": "reading",
     "Priors": "priors",
     "sample": "distribution",
     "simulate": "simulation",

@@ -42,7 +42,8 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     roughly ... on two cores, and 1.2 GB of memory
     """
     asked = with_defaults(fit, options)
-    roles = "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad"
+    roles: tuple[str, ...] = "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad"
+    roles += "formula", "counts", "rounding"
     rows, design, _ = read_shares(table, parts, **{name: asked[name] for name in roles})
     sampling = "seed", "truncated", "chains", "draws", "warmup", "max_draws", "ess", "neighbours"
     plan = prepare(rows, design, asked["priors"], *(asked[name] for name in sampling))[2]

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import geo
+from .design_matrix import Block, Formula
 
 # %% ../../nbs/esag/data.ipynb #184de56c
 class Term(NamedTuple):
@@ -64,20 +65,63 @@ class Design(NamedTuple):
     coords: tuple[str, ...] = ()  # east, then north
     degrees: bool = False
     origin: geo.Origin | None = None  # of the projection, if there is one
+    formula: Formula | None = None  # if there is one, `covariates` are its variables
+    counts: bool = False  # whether the parts weigh as counts
+    total: str | None = None  # the column that turns shares into counts
+    rounding: float = 0.0  # the step to which the parts were rounded, if a zero is an interval
 
     @property
     def unit(self) -> str:
         """The unit of distance."""
         return "km" if self.origin else "degrees" if self.degrees else "units of the coordinates"
 
+    @property
+    def labels(self) -> list[str]:
+        """The names of the columns of `x`."""
+        return self.formula.labels if self.formula else labels(self.covariates)
+
+    @property
+    def random(self) -> tuple[Block, ...]:
+        """The smooth terms and the random effects."""
+        return self.formula.random if self.formula else ()
+
+    @property
+    def groups(self) -> list[str]:
+        """The columns that name the levels of random effects."""
+        return list(dict.fromkeys(name for block in self.random for name in block.group))
+
+    def amounts(self, table: pd.DataFrame) -> NDArray[np.float64]:
+        """The parts, as counts if there is a `total`."""
+        given = table[list(self.parts)].to_numpy(float)
+        return np.round(given * table[[self.total]].to_numpy(float)) if self.total else given
+
     def shares(self, table: pd.DataFrame) -> NDArray[np.float64]:
         """The parts, divided by each row's total."""
-        amounts = table[list(self.parts)].to_numpy(float)
+        amounts = self.amounts(table)
         return amounts / amounts.sum(axis=1, keepdims=True)
+
+    def steps(self, table: pd.DataFrame) -> NDArray[np.float64]:
+        """The rounding as a share of each row. It leaves the largest part above zero."""
+        return np.minimum(self.rounding / self.amounts(table).sum(axis=1), 1 / len(self.parts))
 
     def x(self, table: pd.DataFrame) -> NDArray[np.float64]:
         """The scaled covariates, without an intercept."""
+        if self.formula:
+            return (self.formula.matrix(table) @ self.formula.scaling)[:, 1:]
         return columns(self.covariates, table, 1)
+
+    @property
+    def scaling(self) -> NDArray[np.float64]:
+        """The matrix that turns coefficients of the intercept and `x` into ones for the user's own units."""
+        if self.formula:
+            return np.array(self.formula.scaling)
+        ends = [
+            (1, 1) if own.levels else (own.low, own.high - own.low)
+            for own in self.covariates
+            for _ in own.labels
+        ]
+        low, width = np.reshape(ends, (-1, 2)).T
+        return np.vstack([np.r_[1, 1 - low / width], np.diag(np.r_[1, 1 / width])[1:]])
 
     def z(self, table: pd.DataFrame) -> NDArray[np.float64]:
         """The scaled covariates for uncertainty."""
@@ -107,4 +151,5 @@ class Design(NamedTuple):
         terms = {
             role: [Term(**tuples(term)) for term in plain[role]] for role in ("covariates", "uncertainty")
         }
-        return cls(**tuples(plain | terms))
+        formula = Formula.restore(plain["formula"]) if plain.get("formula") else None
+        return cls(**tuples(plain | terms))._replace(formula=formula)

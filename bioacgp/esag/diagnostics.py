@@ -42,7 +42,7 @@ SMALL = 0.001
 def replicates(predictor: Predictor) -> Floats:
     """The fitted table's shares, simulated once for each draw: (draw, row, part)."""
     rng = np.random.default_rng([predictor.seed, 1])
-    return np.hstack([predictor.replicate(h, rng) for _, h in predictor.chunks(predictor.fitted)])
+    return np.hstack([predictor.replicate(h, rng, rows) for rows, h in predictor.chunks(predictor.fitted)])
 
 
 def compare(observed: Floats, simulated: Floats, parts: tuple[str, ...]) -> pd.DataFrame:

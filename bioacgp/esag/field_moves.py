@@ -16,7 +16,7 @@ from jax.scipy.linalg import solve_triangular
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from . import fields
-from .model import Data, coefficients, field_prior, latent, scales, unpack
+from .model import Data, coefficients, field_prior, latent, rescaled, scales, unpack
 from ..sampling.metropolis_hastings import accept
 
 # %% ../../nbs/esag/field_moves.ipynb #47aba750
@@ -127,6 +127,6 @@ def translate(normals: Array, flat: Array, data: Data, paper: bool) -> Array:
 
 def refresh(key: Array, flat: Array, data: Data, paper: bool) -> Array:
     """The two updates that come before each NUTS transition."""
-    first, second = jax.random.split(key)
+    (first, second), data = jax.random.split(key), rescaled(unpack(flat, data), data)
     normals = jax.random.normal(first, (data.site_level[0].shape[1], data.y.shape[1]))
     return update_loadings(second, translate(normals, flat, data, paper), data)

@@ -20,7 +20,7 @@ from .. import limits
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from . import diagnostics
 from .data import Design
-from .mcmc import R_HAT, Plan, meets_goal, sample
+from .mcmc import R_HAT, Plan, meets_goal, sample, sizes_of
 from .model import assemble
 from .priors import PAPER, Priors, range_bounds
 from .reading import read_shares
@@ -95,8 +95,7 @@ def run(
 # %% ../../nbs/esag/fitting.ipynb #75bf8bfe
 def _sampling_doubts(fit: CompositionFit) -> list[str]:
     summary, doubts = fit.summary(), []
-    effects = int(np.prod(fit.posterior["w"].shape[2:])) if fit.design.coords else 0
-    if fit.converged and not meets_goal(summary, effects, fit.settings["ess"]):
+    if fit.converged and not meets_goal(summary, sizes_of(fit.posterior), fit.settings["ess"]):
         doubts.append(
             f"The chains stopped at R-hat {summary['r_hat'].max():.3f} "
             f"and ESS {summary['ess'].min():.0f}, short "
@@ -151,6 +150,9 @@ def fit(
     uncertainty: Any = None,
     baseline: Any = None,
     *,
+    formula: str | None = None,
+    counts: bool | str | None = None,
+    rounding: float | None = None,
     categorical: Any = None,
     priors: str | Priors = "default",
     truncated: bool = True,
@@ -170,15 +172,15 @@ def fit(
     """Regress the shares of call types on covariates and places, by spatial ESAG+ regression.
 
     The shares' square roots follow a truncated elliptically symmetric angular Gaussian distribution, as in
-    Schwob, Hooten, Calzada and Keitt (2025), so exact zeros are fitted as they are. The posterior is sampled
-    by NUTS. A fit that has not converged gives a `ConvergenceWarning`.
+    Schwob, Hooten, Calzada and Keitt (2025), which allows zeros. Counts are multinomial draws from such
+    shares. The posterior is sampled by NUTS. A fit that has not converged gives a `ConvergenceWarning`.
 
     Parameters
     ----------
     table : str, Path or DataFrame
         A table with a row for each recording or site, or the file that holds it.
     parts : list of str
-        The 2 to 10 columns of shares, percentages or counts. Each row is divided by its total.
+        The 2 to 10 columns of shares, percentages or counts.
     covariates : str or list of str, optional
         Columns that may change the mix. Numbers are scaled to run from 1 to 2, and text is categorical.
     coords : pair of str, optional
@@ -189,8 +191,18 @@ def fit(
         from 0 to 1.
     baseline : str, optional
         A part to hold without slopes, as the paper does. It restricts the model, and is not needed.
+    formula : str, optional
+        The terms, as in R, such as `"rain * habitat + s(day) + cyclic(hour, 24) + (1 | site)"`. Any
+        `covariates` are added to it.
+    counts : bool or str, optional
+        Whether the parts are counts, so that rows with more weigh more; or the column of totals that turns
+        proportions into counts. By default whole numbers are counts unless they are percentages, and a column
+        `detections` is used if it gives whole numbers.
+    rounding : float, optional
+        The step to which shares were rounded, in the table's unit. A zero then stands for anything below half
+        of it. By default it is found from the table. With 0, zeros are exact.
     categorical : str or list of str, optional
-        Those columns of `covariates` or `uncertainty` whose numbers are categories.
+        Those columns of `covariates`, `formula` or `uncertainty` whose numbers are categories.
     priors : {"default", "paper"} or Priors, default "default"
         The default priors are scaled to the data. The paper's suit only data like its own.
     truncated : bool, default True
@@ -238,7 +250,15 @@ def fit(
     [['x1', 'part1'], ['x1', 'part2'], ['x1', 'part3']]
     """
     began, roles = time.perf_counter(), (parts, covariates, coords, uncertainty, baseline)
-    rows, design, notes = read_shares(table, *roles, categorical=categorical, skip_bad=skip_bad)
+    rows, design, notes = read_shares(
+        table,
+        *roles,
+        categorical=categorical,
+        skip_bad=skip_bad,
+        formula=formula,
+        counts=counts,
+        rounding=rounding,
+    )
     sampling = seed, bool(truncated), chains, draws, warmup, max_draws, ess, neighbours
     design, chosen, plan = prepare(rows, design, priors, *sampling)
     saved = open_run(

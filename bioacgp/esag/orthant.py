@@ -22,9 +22,13 @@ def cdf(x: Array) -> Array:
     return erfc(-x / np.sqrt(2)) / 2
 
 
+def _diagonal(V: Array) -> Array:
+    return jnp.stack([V[i, i] for i in range(len(V))])
+
+
 def plackett(mu: Array, V: Array, nodes: int = 12) -> Array:
     """The probability for two or three parts. `mu` is (part, row), and `V` is (part, part, row)."""
-    scale = jax.lax.rsqrt(jnp.diagonal(V).T)
+    scale = jax.lax.rsqrt(_diagonal(V))
     h, r = mu * scale, V * scale * scale[:, None]
     u, weights = np.polynomial.legendre.leggauss(nodes)
     t, weights = 1 - (u[:, None, None] + 1) ** 2 / 4, weights * (u + 1) / 2
@@ -103,7 +107,7 @@ def _ep(mu: Array, V: Array) -> tuple[Array, Array, Array]:
     start: tuple[Array, ...] = mu, V, jnp.zeros((parts, 5, rows))
     (mean, covariance, factors), gains = jax.lax.scan(refit, start, jnp.tile(jnp.arange(parts), 2))
     precision, linear, _, s, k = factors.swapaxes(0, 1)
-    (i, j), variances = np.triu_indices(parts, 1), jnp.diagonal(covariance).T
+    (i, j), variances = np.triu_indices(parts, 1), _diagonal(covariance)
     rho = covariance[i, j] * jax.lax.rsqrt(variances[i] * variances[j])
     value = gains.sum(axis=0) + jnp.sum(rho**3 * (s[i] * s[j] / 6 + rho * k[i] * k[j] / 24), axis=0)
     g, unit = linear - precision * mean, np.eye(parts)[..., None]

@@ -30,11 +30,18 @@ def _index_of(fit: CompositionFit, part: str) -> int:
 
 
 def _style(number: int) -> dict[str, Any]:
-    return {"color": LINES[number % len(LINES)], "marker": "os"[number // len(LINES)], "ms": 4}
+    return {"color": LINES[number % len(LINES)], "marker": "os^vD"[number // len(LINES) % 5], "ms": 4}
 
 
-def _legend(ax: Axes, handles: list[Any], fit: CompositionFit) -> None:
-    ax.legend(handles, map(as_text, fit.design.parts), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+def _legend(ax: Axes, handles: list[Any], names: Any, title: str | None = None) -> None:
+    ax.legend(
+        handles,
+        map(as_text, names),
+        title=title and as_text(title),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+    )
 
 
 def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
@@ -67,7 +74,7 @@ def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
         ax.hlines(heights, 100 * rows["lower"], 100 * rows["upper"], style["color"])
         handles += ax.plot(100 * rows["estimate"], heights, ls="", **style)
     ends = [
-        [end if isinstance(end, str) else f"{end:.3g}" for end in pair]
+        [end if isinstance(end, str) else f"{end:.4g}" for end in pair]
         for pair in rows[["from", "to"]].values
     ]
     names = [as_text(f"{name}\n{first} to {last}") for name, (first, last) in zip(rows["covariate"], ends)]
@@ -78,11 +85,18 @@ def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
         ylabel="Covariate",
         ylim=(len(rows) - 0.5, -0.5),
     )
-    _legend(ax, handles, fit)
+    _legend(ax, handles, parts)
     return ax
 
 
-def plot_effect(fit: CompositionFit, covariate: str, ax: Axes | None = None) -> Axes:
+def plot_effect(
+    fit: CompositionFit,
+    covariate: str,
+    ax: Axes | None = None,
+    *,
+    by: str | None = None,
+    part: str | None = None,
+) -> Axes:
     """Draw the expected shares along one covariate, with 95% intervals. Ticks mark a numeric one's data.
 
     Parameters
@@ -93,6 +107,10 @@ def plot_effect(fit: CompositionFit, covariate: str, ax: Axes | None = None) -> 
         The name of one of its covariates.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
+    by : str, optional
+        Another covariate, for a curve at each of its levels or at five of its values.
+    part : str, optional
+        The one part to draw. With `by`, the default is the first.
 
     Returns
     -------
@@ -104,11 +122,17 @@ def plot_effect(fit: CompositionFit, covariate: str, ax: Axes | None = None) -> 
     >>> bg.esag.plots.plot_effect(fit, "x1").get_ylabel()
     'Expected share'
     """
-    table, ax, handles = fit.effect(covariate), axes(ax), []
-    for number, part in enumerate(fit.design.parts):
-        rows, style = table[table["part"] == part], _style(number)
+    table, ax, handles = fit.effect(covariate, by=by), axes(ax), []
+    if by or part:
+        part = fit.design.parts[_index_of(fit, part) if part else 0]
+        table = table[table["part"] == part]
+    curves = dict(list(table.groupby("at" if by else "part", sort=False)))
+    for number, rows in enumerate(curves.values()):
+        style = _style(number) | (
+            {"marker": ""} if len(rows) > 20 and rows["value"].dtype.kind == "f" else {}
+        )
         if isinstance(rows["value"].iloc[0], str):
-            at = np.arange(len(rows)) + 0.5 * ((number + 0.5) / len(fit.design.parts) - 0.5)
+            at = np.arange(len(rows)) + 0.5 * ((number + 0.5) / len(curves) - 0.5)
             ax.vlines(at, rows["lower"], rows["upper"], style["color"])
             handles += ax.plot(at, rows["estimate"], ls="", **style)
             ax.set_xticks(range(len(rows)), map(as_text, rows["value"]), rotation=40 * (len(rows) > 4))
@@ -116,10 +140,12 @@ def plot_effect(fit: CompositionFit, covariate: str, ax: Axes | None = None) -> 
             ax.fill_between(
                 rows["value"], rows["lower"], rows["upper"], color=style["color"], alpha=0.2, lw=0
             )
-            handles += ax.plot(rows["value"], rows["estimate"], **style)
+            handles += ax.plot(
+                rows["value"], rows["estimate"], ls="-" if number < len(LINES) else "--", **style
+            )
             ax.plot(fit.table[covariate], np.zeros(len(fit.table)), "|", color=INK, alpha=0.3)
-    ax.set(xlabel=as_text(covariate), ylabel="Expected share", ylim=(0, None))
-    _legend(ax, handles, fit)
+    ax.set(xlabel=as_text(covariate), ylabel="Expected share", ylim=(0, None), title=as_text(part or ""))
+    _legend(ax, handles, [own if isinstance(own, str) else f"{own:.4g}" for own in curves], by)
     return ax
 
 # %% ../../nbs/esag/plots.ipynb #720a079a

@@ -8,7 +8,8 @@ __all__ = ['POINTS', 'CHUNK', 'importance_draws', 'Predictor', 'thinned']
 # %% ../../nbs/esag/prediction.ipynb #64379fe9
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -18,15 +19,21 @@ from scipy.special import expit, logsumexp
 
 from . import dispersion, distribution, fields
 from .data import Design
-from .model import link, log_likelihood, sites_of
+from .likelihood import link, log_marginal, observed
+from .model import sites_of
 from .priors import Priors, range_bounds
 from ..util.arrays import Floats
 
 # %% ../../nbs/esag/prediction.ipynb #27110962
-def importance_draws(h: Floats, A: Floats, y: Floats, seed: int) -> tuple[Floats, Floats]:
-    """Draws of h + Ae (draw, row, part) from a proposal that favours `y`, and their log weights."""
+def importance_draws(
+    h: Floats, A: Floats, y: Floats, seed: int, totals: Any = np.inf
+) -> tuple[Floats, Floats]:
+    """Draws of h + Ae (draw, row, part) that favour `y`, which rests on `totals` counts; and their log weights."""
     unit, e = np.eye(h.shape[-1]), np.zeros((*h.shape, 1))
     perpendicular = (unit - y[:, None] * y[..., None]) / 2**0.5
+    perpendicular = (
+        perpendicular / np.sqrt(1 + np.sum(np.logaddexp(0, h) ** 2, axis=-1) / 4 / totals)[..., None, None]
+    )
     for _ in range(3):
         at = h[..., None] + A @ e
         jacobian = perpendicular @ (expit(at) * A)
@@ -40,6 +47,11 @@ def importance_draws(h: Floats, A: Floats, y: Floats, seed: int) -> tuple[Floats
 # %% ../../nbs/esag/prediction.ipynb #9d0d70d0
 POINTS, CHUNK = 256, 64  # Sobol' points for an expectation, and rows that are handled together
 _matrix = jax.jit(jax.vmap(dispersion.matrix, (0, 0, None)), static_argnums=2)
+
+
+@partial(jax.jit, static_argnums=(3, 4))
+def _each_draw(h: Floats, scatter: Floats, rows: Any, truncated: bool, paper: bool) -> Any:
+    return jax.lax.map(lambda own: log_marginal(*own, rows, truncated, paper), (h, scatter))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +84,31 @@ class Predictor:
         noise = np.random.default_rng(self.seed).normal(size=self.draws["range"][:, None].shape)
         return (mean + sd * noise) @ self.draws["C"].mT
 
-    def linear(self, table: pd.DataFrame) -> Floats:
-        """The terms of h for the covariates and for uncertainty: (draw, row, part)."""
+    def _random(self, table: pd.DataFrame, groups: pd.DataFrame) -> tuple[Any, Any]:
+        """The mean and variance of the smooth terms and random effects. Only a new level has a variance."""
+        mean, variance, first = 0.0, 0.0, 0
+        for k, block in enumerate(self.design.random):
+            columns, members, size = block.columns(table), block.members(groups), int(np.prod(block.shape))
+            b = self.draws["b"][:, first : first + size].reshape(len(self.draws["b"]), *block.shape, -1)
+            known, first = (members >= 0)[:, None], first + size
+            mean += (
+                np.einsum("rc,drcp->drp", known * columns, b[:, members])
+                if block.group
+                else columns @ b[:, 0]
+            )
+            variance += np.sum(~known * columns**2, axis=1)[:, None] * self.draws["sd"][:, k, None] ** 2
+        return mean, variance
+
+    def _fixed(self, table: pd.DataFrame) -> Floats:
         B, z = self.draws["B"], self.design.z(table)
         h = B[:, None, :, 0] + self.design.x(table) @ B[..., 1:].mT
         return h + (self.draws["alpha"] @ z.T)[..., None] if z.size else h
+
+    def linear(self, table: pd.DataFrame, groups: pd.DataFrame | None = None) -> Floats:
+        """All of h but the fields: (draw, row, part). The rows' levels are those in `groups`, or their own."""
+        mean, variance = self._random(table, table if groups is None else groups)
+        noise = np.random.default_rng([self.seed, 4]).normal(size=self.draws["B"][:, None, :, 0].shape)
+        return self._fixed(table) + mean + np.sqrt(variance) * noise
 
     def chunks(self, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Floats]]:
         """A few rows at a time, each with its draws of h."""
@@ -98,20 +130,48 @@ class Predictor:
         """The expected shares, (draw, row, part)."""
         return distribution.expected_shares(*self.normal(h), self.truncated, points)
 
-    def replicate(self, h: Floats, rng: np.random.Generator) -> Floats:
-        """Simulated shares, (draw, row, part)."""
-        return distribution.sample(*self.normal(h), truncated=self.truncated, seed=rng) ** 2
+    def replicate(self, h: Floats, rng: np.random.Generator, rows: pd.DataFrame) -> Floats:
+        """Simulated shares (draw, row, part), counted or rounded as these rows are, or else a typical row."""
+        shares, design = (
+            distribution.sample(*self.normal(h), truncated=self.truncated, seed=rng) ** 2,
+            self.design,
+        )
+        if design.parts[0] not in rows:
+            rows = self.fitted.iloc[
+                np.argsort(design.amounts(self.fitted).sum(axis=1))[[len(self.fitted) // 2]]
+            ]
+        if design.counts:
+            shares = rng.multinomial(design.amounts(rows).sum(axis=1).astype(int), shares)
+        elif design.rounding:
+            shares = np.round(shares / design.steps(rows)[:, None])
+        return shares / shares.sum(axis=-1, keepdims=True) if design.counts or design.rounding else shares
+
+    def _log_likelihoods(self, h: Floats, rows: pd.DataFrame) -> Floats:
+        given = observed(rows, self.design), self.truncated, self.priors.paper
+        with jax.enable_x64(True):
+            return np.asarray(_each_draw(h, self._scatter, *given))
+
+    def pointwise(self) -> Floats:
+        """Each fitted row's log likelihood, given the draw's own fields and random effects: (draw, row)."""
+        h = self.linear(self.fitted)
+        if self.design.coords:
+            h += (self.draws["w"] @ self.draws["C"].mT)[:, sites_of(self.fitted, self.design)[1]]
+        return self._log_likelihoods(h, self.fitted)
 
     def log_density(self, rows: pd.DataFrame) -> Floats:
-        """The log of each row's density on the sphere, averaged over the draws and the fields there."""
-        y, kind = np.sqrt(self.design.shares(rows)), (self.truncated, self.priors.paper)
-        h, weights = self.linear(rows), np.zeros(1)
+        """The log of each row's likelihood, averaged over the draws, the fields there and new levels."""
+        (h, variance), weights, A = self._random(rows, rows), np.zeros(1), None
+        h = h + self._fixed(rows)
         if self.design.coords:
             (mean, sd), C = self._kriged(rows), self.draws["C"]
-            h, weights = importance_draws(h + mean @ C.mT, C[:, None] * sd[:, :, None], y, self.seed)
-        with jax.enable_x64(True):
-            logs = [log_likelihood(one, scatter, y, *kind) for one, scatter in zip(h, self._scatter)]
-        return logsumexp(np.array(logs) + weights, axis=0) - np.log(len(h))
+            h, A = h + mean @ C.mT, C[:, None] * sd[:, :, None]
+        if np.any(variance):
+            own = (variance[..., None] + 1e-9) * np.eye(h.shape[-1])
+            A = np.linalg.cholesky(own if A is None else own + A @ A.mT)
+        if A is not None:
+            totals = self.design.amounts(rows).sum(axis=1) if self.design.counts else np.inf
+            h, weights = importance_draws(h, A, np.sqrt(self.design.shares(rows)), self.seed, totals)
+        return logsumexp(self._log_likelihoods(h, rows) + weights, axis=0) - np.log(len(h))
 
 
 def thinned(posterior: xr.Dataset, count: int) -> dict[str, Floats]:

@@ -6,13 +6,15 @@
 __all__ = ['PAPER', 'Priors', 'concentration', 'complete', 'range_bounds']
 
 # %% ../../nbs/esag/priors.ipynb #bb0f69bb
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 from scipy.stats import gamma
 
-from ..util.arrays import Floats
+from ..util.arrays import Floats, Ints
 
 # %% ../../nbs/esag/priors.ipynb #c17063b9
 class Priors(NamedTuple):
@@ -25,7 +27,8 @@ class Priors(NamedTuple):
     ----------
     coefficient_sd : float, optional
         The standard deviation of each intercept, each slope on a scaled covariate, and each coefficient for
-        uncertainty. The default is `tau`.
+        uncertainty; and the scale of the half-normal prior of each smooth term's and random effect's
+        standard deviation. The default is `tau`.
     field_sd : float, optional
         The standard deviation of each loading in C. The default is `tau / sqrt(d)`.
     scatter_sd : float, optional
@@ -58,16 +61,37 @@ class Priors(NamedTuple):
 PAPER = Priors(10**0.5, 1.0, 1.0, 62.0, 0.04, paper=True)
 
 
-def concentration(y: Floats, x: Floats, places: Floats | None) -> float:
-    """A moment estimate of the length of mu, from what `x` and the nearest row leave unexplained."""
-    x = np.column_stack([np.ones(len(x)), x])
-    residuals = y - x @ np.linalg.lstsq(x, y)[0]
-    variance = np.sum(residuals**2) / max(len(y) - x.shape[1], 1)
+def _unexplained(y: Floats, x: Floats, places: Floats | None, groups: Sequence[Ints]) -> tuple[float, Floats]:
+    """The least variance left by `x` alone, with a grouping, or with the nearest row; and the residuals."""
+    found = []
+    for group in (np.zeros(len(y), int), *groups):
+        own, outcome = (one - pd.DataFrame(one).groupby(group).transform("mean").to_numpy() for one in (x, y))
+        slopes, _, rank, _ = np.linalg.lstsq(own, outcome, 1e-8)
+        if (spare := len(y) - rank - len(set(group))) > len(y) / 5 or not found:
+            found.append((np.sum((left := outcome - own @ slopes) ** 2) / max(spare, 1), left))
+    variance, residuals = min(found, key=lambda pair: pair[0])
     if places is not None:
-        pairs = KDTree(places).query(places, 2)[1]
-        variance = min(
-            variance, np.mean(np.sum((residuals[pairs[:, 0]] - residuals[pairs[:, 1]]) ** 2, axis=1)) / 2
+        first, second = found[0][1][KDTree(places).query(places, 2)[1].T]
+        variance = min(variance, np.mean(np.sum((first - second) ** 2, axis=1)) / 2)
+    return variance, residuals
+
+
+def concentration(
+    y: Floats, x: Floats, places: Floats | None, groups: Sequence[Ints] = (), totals: Floats | None = None
+) -> float:
+    """A moment estimate of the length of mu. `totals` are those of counts, whose own noise is taken away."""
+    x = np.column_stack([np.ones(len(x)), x])
+    if totals is not None and (most := totals >= np.median(totals)).sum() > 4 * x.shape[1]:
+        y, x, totals, groups = y[most], x[most], totals[most], [own[most] for own in groups]
+        places = None if places is None else places[most]
+    variance, residuals = _unexplained(y, x, places, groups)
+    if totals is not None:
+        fitted = (y - residuals) ** 2 + 1e-9
+        counts = np.random.default_rng(0).multinomial(
+            totals.astype(int), fitted / fitted.sum(axis=1)[:, None]
         )
+        noise = _unexplained(np.sqrt(counts / totals[:, None]), x, places, groups)[0]
+        variance = max(variance - noise, 2 * noise / np.sqrt(y.size - len(y)))
     return float(np.sqrt((y.shape[1] - 1) / max(variance, 1e-6)))
 
 

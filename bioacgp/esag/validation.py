@@ -68,7 +68,7 @@ def cross_validate(
     """Score a fit's model and simpler ones by K-fold cross-validation, holding out whole sites.
 
     The simpler models are the same regression without fields, that without covariates too, and a Dirichlet
-    regression if no share is zero. Each fold is sampled with the fit's settings, but stops at its `draws`.
+    regression for shares of which none is zero. Each fold is sampled with the fit's settings, but stops at its `draws`.
     A model that fails in some fold has no scores, and a warning says why.
 
     Parameters
@@ -76,7 +76,8 @@ def cross_validate(
     fit : CompositionFit
         The fit whose table, design and settings are used.
     folds : int, default 5
-        The number of folds, from 2 to the number of sites. Without coordinates, each row is a site.
+        The number of folds, from 2 to the number of sites. Without coordinates, the sites are the levels of
+        the formula's first random effect, or else the rows.
     progress : bool, default True
         Whether to show a progress bar.
     checkpoint : str or Path, optional
@@ -105,7 +106,8 @@ def cross_validate(
     ['ESAG+', 'Dirichlet']
     """
     table, design, settings = fit.table, fit.design, fit.settings
-    site = sites_of(table, design)[1] if design.coords else np.arange(len(table))
+    grouped = [own.members(table) for own in design.random if own.group]
+    site = sites_of(table, design)[1] if design.coords else grouped[0] if grouped else np.arange(len(table))
     if folds not in range(2, site.max() + 2):
         raise InputError(f"`folds` must be a whole number from 2 to {site.max() + 1}, not {folds!r}.")
     fold = (np.random.default_rng(settings["seed"]).permutation(site.max() + 1) % folds)[site]
@@ -113,8 +115,8 @@ def cross_validate(
     plan = Plan(**given | {"max_draws": given["draws"]})
     name = "ESAG+" if plan.truncated else "ESAG"
     designs = {name: design} | ({f"{name}, no fields": design._replace(coords=())} if design.coords else {})
-    if design.covariates:
-        designs[f"{name}, no fields or covariates"] = design._replace(coords=(), covariates=())
+    if design.covariates or design.random:
+        designs[f"{name}, no fields or covariates"] = design._replace(coords=(), covariates=(), formula=None)
     found, worst, shares = {}, {}, design.shares(table)
     priors = Priors(**settings["priors_given"])
     asked = asdict(plan) | {"priors": priors, "folds": folds}
@@ -137,7 +139,7 @@ def cross_validate(
                 found[model][fold == k], r_hat = (np.nan, np.nan) if isinstance(scored, Failure) else scored
                 r_hats.append(r_hat)
             worst[model] = np.max(r_hats)
-    if shares.all():
+    if shares.all() and not design.counts:
         each = [dirichlet_scores(shares, design.x(table), design.z(table), fold != k) for k in range(folds)]
         found["Dirichlet"] = np.array(each)[fold, np.arange(len(table))]
     rows = []
