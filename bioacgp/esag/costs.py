@@ -46,7 +46,9 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     roles += "formula", "counts", "rounding"
     rows, design, _ = read_shares(table, parts, **{name: asked[name] for name in roles})
     sampling = "seed", "truncated", "chains", "draws", "warmup", "max_draws", "ess", "neighbours"
-    plan = prepare(rows, design, asked["priors"], *(asked[name] for name in sampling))[2]
+    plan = prepare(
+        rows, design, asked["priors"], *(asked[name] for name in sampling), censored=asked["censored"]
+    )[2]
     step = plan.chains * len(rows) * len(design.parts) ** 2 * (6e-6 if design.coords else 1.5e-6)
     least, most = (40 + step * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
     return Cost(least, most, 1.2 + 3e-5 * len(rows) * len(design.parts))

@@ -69,6 +69,7 @@ class Design(NamedTuple):
     counts: bool = False  # whether the parts weigh as counts
     total: str | None = None  # the column that turns shares into counts
     rounding: float = 0.0  # the step to which the parts were rounded, if a zero is an interval
+    censored: bool = False  # whether negative roots become zeros, or else are truncated away
 
     @property
     def unit(self) -> str:

@@ -55,7 +55,9 @@ def _check_places(table: pd.DataFrame, design: Design, priors: Priors) -> None:
             )
 
 
-def prepare(rows: pd.DataFrame, design: Design, priors: Any, *sampling: Any) -> tuple[Design, Priors, Plan]:
+def prepare(
+    rows: pd.DataFrame, design: Design, priors: Any, *sampling: Any, censored: Any = None
+) -> tuple[Design, Priors, Plan]:
     """The design, priors and plan, checked and with their defaults. `sampling` has the fields of a `Plan`."""
     chosen, plan = _priors(priors), Plan(*sampling)
     if plan.max_draws is None:
@@ -67,7 +69,9 @@ def prepare(rows: pd.DataFrame, design: Design, priors: Any, *sampling: Any) -> 
         plan = replace(plan, max_draws=int(min(most, limits.MOST["max_draws"])))
     if problems := plan.problems():
         raise InputError(problems)
-    design = design._replace(origin=None) if chosen.paper else design
+    if censored is None:
+        censored = (design.counts or not design.shares(rows).all()) and plan.truncated and not chosen.paper
+    design = design._replace(origin=None if chosen.paper else design.origin, censored=bool(censored))
     if design.coords:
         _check_places(rows, design, chosen)
     return design, chosen, plan
@@ -108,7 +112,7 @@ def _sampling_doubts(fit: CompositionFit) -> list[str]:
         )
     predictor = fit.predictor(100)
     _, h = next(predictor.chunks(fit.table.sample(frac=1, random_state=0)))
-    if (flat := np.mean(np.median(h.max(axis=-1), axis=1) < -2)) > 0.05:
+    if (flat := np.mean(np.median(h.max(axis=-1), axis=1) < -2)) > 0.05 and not fit.design.censored:
         doubts.append(
             f"In {flat:.0%} of the draws the location is near zero for most rows, where the coefficients "
             "only rotate the distribution's contours and do not move it. Read the expected shares instead."
@@ -153,6 +157,7 @@ def fit(
     formula: str | None = None,
     counts: bool | str | None = None,
     rounding: float | None = None,
+    censored: bool | None = None,
     categorical: Any = None,
     priors: str | Priors = "default",
     truncated: bool = True,
@@ -201,6 +206,10 @@ def fit(
     rounding : float, optional
         The step to which shares were rounded, in the table's unit. A zero then stands for anything below half
         of it. By default it is found from the table. With 0, zeros are exact.
+    censored : bool, optional
+        Whether negative roots are censored to zero, so that a part can be absent, or else truncated away as
+        in ESAG+. By default counts and tables with a zero are censored, unless the priors are the paper's or
+        `truncated` is false.
     categorical : str or list of str, optional
         Those columns of `covariates`, `formula` or `uncertainty` whose numbers are categories.
     priors : {"default", "paper"} or Priors, default "default"
@@ -260,7 +269,7 @@ def fit(
         rounding=rounding,
     )
     sampling = seed, bool(truncated), chains, draws, warmup, max_draws, ess, neighbours
-    design, chosen, plan = prepare(rows, design, priors, *sampling)
+    design, chosen, plan = prepare(rows, design, priors, *sampling, censored=censored)
     saved = open_run(
         checkpoint, "fit", (rows.reset_index(drop=True), design), asdict(plan) | {"priors": chosen}
     )
@@ -279,7 +288,7 @@ def fit(
             "near the least that the prior allows. Sites "
             "differ in ways that their neighbours do not share, and the maps are unsure between them."
         )
-    if truncated and len(design.parts) > 3:
+    if truncated and len(design.parts) > 3 and not design.censored:
         result.settings["constant_error"] = diagnostics.constant_error(result.predictor(20))
     doubts, misfits = _sampling_doubts(result), _misfits(result)
     result.settings["seconds"] = time.perf_counter() - began

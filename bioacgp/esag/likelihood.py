@@ -19,6 +19,7 @@ from jax.scipy.special import gammaln, logsumexp
 from scipy import stats
 
 from . import dispersion
+from .censoring import CensoredCounts, CensoredShares, log_normal
 from .data import Design
 from .distribution import log_moment
 from .orthant import cdf, log_orthant, sobol_points
@@ -117,23 +118,40 @@ class Counted(NamedTuple):
         return np.ones(self.counts.shape, bool)
 
 
-Observed = Exact | Rounded | Counted
+Observed = Exact | Rounded | Counted | CensoredShares | CensoredCounts
 
 
 def observed(table: pd.DataFrame, design: Design) -> Observed:
     """A clean table's rows, as this design sees them."""
     if design.counts:
-        return Counted(design.amounts(table).T)
+        return (CensoredCounts if design.censored else Counted)(design.amounts(table).T)
     y = np.sqrt(design.shares(table)).T
-    return Rounded(y, (y == 0) * np.sqrt(design.steps(table) / 2)) if design.rounding else Exact(y)
+    limit = (y == 0) * np.sqrt(design.steps(table) / 2)
+    if design.censored:
+        return CensoredShares(y, limit, np.eye(len(y))[:, y.argmax(axis=0)])
+    return Rounded(y, limit) if design.rounding else Exact(y)
 
 # %% ../../nbs/esag/likelihood.ipynb #c690ef97
+def _given_t(
+    h: Array, powers: Array, rows: Observed, truncated: bool, paper: bool
+) -> Callable[[Array], Array]:
+    if isinstance(rows, CensoredShares | CensoredCounts):
+        mu, density = h, partial(log_normal, mu=h, inverse=powers[1], paper=paper)
+    else:
+        mu, density = link(h), partial(_density(link(h), powers, truncated, paper))
+
+    def at(t: Array) -> Array:
+        latent, weight = rows.reveal(mu, t)
+        return density(latent) + weight
+
+    return at
+
+
 @cache
 def _row(kind: type, parts: int, truncated: bool, paper: bool) -> Callable[..., Array]:
     def log_term(powers: Array, moving: Array, fixed: Array) -> Array:
-        mu = link(moving[:parts])
-        y, weight = kind(*fixed.reshape(-1, *mu.shape)).reveal(mu, moving[parts:])
-        return _density(mu, powers.reshape(2, parts - 1, parts - 1), truncated, paper)(y) + weight
+        h, rows = moving[:parts], kind(*fixed.reshape(-1, parts, fixed.shape[1]))
+        return _given_t(h, powers.reshape(2, parts - 1, parts - 1), rows, truncated, paper)(moving[parts:])
 
     return log_term
 
@@ -151,17 +169,13 @@ def log_marginal(
     h: Array, scatter: Array, rows: Observed, truncated: bool, paper: bool, points: int = 0
 ) -> Array:
     """Each row's log likelihood: a density for shares, and a probability for counts."""
-    mu, parts, counted = link(h.T), h.shape[1], isinstance(rows, Counted)
-    density = _density(mu, _powers(scatter, parts), truncated, paper)
+    parts, counted = h.shape[1], isinstance(rows, Counted | CensoredCounts)
+    at = _given_t(h.T, _powers(scatter, parts), rows, truncated, paper)
     if isinstance(rows, Exact):
-        return density(rows.y)
-    proposal = stats.t(6) if counted else stats.norm()
-    nodes = proposal.ppf(sobol_points(parts, points or (32 if not counted else 64 if parts < 4 else 128)).T)
-
-    def at(t: Array) -> Array:
-        y, weight = rows.reveal(mu, t[:, None])
-        return density(y) + weight
-
-    weights = np.sum(stats.norm.logpdf(nodes) - proposal.logpdf(nodes), axis=1) - np.log(len(nodes))
-    logs = logsumexp(jax.lax.map(at, nodes) + weights[:, None], axis=0)
+        return at(jnp.zeros(()))
+    proposal = stats.norm() if isinstance(rows, Rounded) else stats.t(6, scale=1.1)
+    nodes = proposal.ppf(sobol_points(parts, points or (128 if parts < 5 else 256)).T)
+    ratios, hidden = stats.norm.logpdf(nodes) - proposal.logpdf(nodes), rows.hidden
+    each = jax.lax.map(lambda own: at(own[0][:, None]) + own[1] @ hidden, (nodes, ratios))
+    logs = logsumexp(each, axis=0) - np.log(len(nodes))
     return logs + gammaln(rows[0].sum(axis=0) + 1) - gammaln(rows[0] + 1).sum(axis=0) if counted else logs

@@ -10,7 +10,6 @@ __all__ = ['NEIGHBOURS', 'CONCENTRATED', 'Data', 'sites_of', 'assemble', 'Positi
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -90,6 +89,7 @@ def assemble(
         used / (1 if totals is None else 1 + length**2 / 4 / totals),
     )
     rough_h, information = mu + np.log(-np.expm1(-mu)), 0.5 * np.mean(np.expm1(-mu) ** 2)
+    rough_h, information = (mu, 0.5) if design.censored else (rough_h, information)
     process = bounds = site_level = None
     if site is not None:
         k = neighbours or (NEIGHBOURS if len(places) > fields.MOST_EXACT else None)

@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logsumexp
 
-from . import dispersion, distribution, fields
+from . import censoring, dispersion, distribution, fields
 from .data import Design
 from .likelihood import link, log_marginal, observed
 from .model import sites_of
@@ -26,19 +26,23 @@ from ..util.arrays import Floats
 
 # %% ../../nbs/esag/prediction.ipynb #27110962
 def importance_draws(
-    h: Floats, A: Floats, y: Floats, seed: int, totals: Any = np.inf
+    h: Floats, A: Floats, y: Floats, seed: int, totals: Any = np.inf, censored: bool = False
 ) -> tuple[Floats, Floats]:
     """Draws of h + Ae (draw, row, part) that favour `y`, which rests on `totals` counts; and their log weights."""
     unit, e = np.eye(h.shape[-1]), np.zeros((*h.shape, 1))
-    perpendicular = (unit - y[:, None] * y[..., None]) / 2**0.5
-    perpendicular = (
-        perpendicular / np.sqrt(1 + np.sum(np.logaddexp(0, h) ** 2, axis=-1) / 4 / totals)[..., None, None]
-    )
+    variance = 2 + np.sum(np.logaddexp(0, h) ** 2, axis=-1) / 2 / totals
+    perpendicular = (unit - y[:, None] * y[..., None]) / np.sqrt(variance)[..., None, None]
     for _ in range(3):
         at = h[..., None] + A @ e
-        jacobian = perpendicular @ (expit(at) * A)
+        plain = censored & (
+            y[..., None] > 0
+        )  # a censored zero, like a softplus, holds down only what is positive
+        mu, jacobian = (
+            np.where(plain, at, np.logaddexp(0, at)),
+            perpendicular @ (np.where(plain, 1, expit(at)) * A),
+        )
         precision = unit + jacobian.mT @ jacobian
-        e = np.linalg.solve(precision, jacobian.mT @ (jacobian @ e - perpendicular @ np.logaddexp(0, at)))
+        e = np.linalg.solve(precision, jacobian.mT @ (jacobian @ e - perpendicular @ mu))
     root, noise = np.linalg.cholesky(precision), np.random.default_rng([seed, 3]).normal(size=e.shape)
     e += np.linalg.solve(root.mT, noise)
     weights = np.sum(noise**2 - e**2, axis=(-1, -2)) / 2 - np.log(root.diagonal(0, -1, -2)).sum(axis=-1)
@@ -123,18 +127,22 @@ class Predictor:
     def normal(self, h: Floats) -> tuple[Floats, Floats]:
         """The mu and V of each draw and row."""
         with jax.enable_x64(True):
-            mu = np.asarray(link(jax.numpy.asarray(h)))
+            mu = h if self.design.censored else np.asarray(link(jax.numpy.asarray(h)))
             return mu, np.asarray(_matrix(mu, self._scatter, self.priors.paper))
 
     def expected(self, h: Floats, points: int = POINTS) -> Floats:
         """The expected shares, (draw, row, part)."""
+        if self.design.censored:
+            return censoring.expected(*self.normal(h), points)
         return distribution.expected_shares(*self.normal(h), self.truncated, points)
 
     def replicate(self, h: Floats, rng: np.random.Generator, rows: pd.DataFrame) -> Floats:
         """Simulated shares (draw, row, part), counted or rounded as these rows are, or else a typical row."""
-        shares, design = (
-            distribution.sample(*self.normal(h), truncated=self.truncated, seed=rng) ** 2,
-            self.design,
+        (mu, V), design = self.normal(h), self.design
+        shares = (
+            censoring.draw(mu, V, rng)
+            if design.censored
+            else distribution.sample(mu, V, None, self.truncated, rng) ** 2
         )
         if design.parts[0] not in rows:
             rows = self.fitted.iloc[
@@ -170,7 +178,9 @@ class Predictor:
             A = np.linalg.cholesky(own if A is None else own + A @ A.mT)
         if A is not None:
             totals = self.design.amounts(rows).sum(axis=1) if self.design.counts else np.inf
-            h, weights = importance_draws(h, A, np.sqrt(self.design.shares(rows)), self.seed, totals)
+            h, weights = importance_draws(
+                h, A, np.sqrt(self.design.shares(rows)), self.seed, totals, self.design.censored
+            )
         return logsumexp(self._log_likelihoods(h, rows) + weights, axis=0) - np.log(len(h))
 
 
