@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bioacgp.esag import fields, mcmc, model
+from bioacgp.esag import fields, likelihood, mcmc, model
 from bioacgp.esag.model import Data, Position
 from bioacgp.runtime import executor
 from bioacgp.runtime.jit_cache import compiled
@@ -28,7 +28,7 @@ def fit_of(at: Position, data: Data) -> tuple[Any, Any]:
     )
     squares = (jnp.sum(normal**2) + jnp.sum(at.alpha**2)) / data.priors[0] ** 2
     squares += jnp.sum(at.scatter**2) / data.priors[2] ** 2
-    return model.log_likelihood(h, at.scatter, data.y, True, False).sum() - squares / 2, B
+    return likelihood.log_likelihood(h, at.scatter, data.y, True, False).sum() - squares / 2, B
 
 
 def whitened(at: Position, data: Data) -> tuple[Any, Any]:

@@ -19,6 +19,7 @@ _NAMES = {
     "read_calls": "io.calls",
     "Calls": "io.calls",
     "read_birdnet": "io.birdnet",
+    "read_birdnet_times": "io.birdnet",
     "InputError": "errors",
     "FitError": "errors",
     "InputWarning": "errors",

@@ -65,6 +65,11 @@ _reading = together(
 )
 _fitting = together(
     click.option("--priors", type=click.Choice(["default", "paper"]), help="Default: they follow the data."),
+    click.option(
+        "--censored/--truncated",
+        default=None,
+        help="May a part be absent? Default: yes, for counts or if any is zero.",
+    ),
     click.option("--chains", type=int, metavar="N", help="Default: 4."),
     click.option("--warmup", type=int, metavar="N", help="Iterations of warm-up. Default: 300."),
     click.option("--draws", type=int, metavar="N", help="The least draws in a chain. Default: 500."),

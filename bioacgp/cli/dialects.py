@@ -82,6 +82,12 @@ _fitting = together(
     click.option(
         "--resample", type=click.Choice(["speakers", "tokens"]), help="For nulls. Default: speakers."
     ),
+    click.option(
+        "--areas",
+        type=click.IntRange(1, 8),
+        metavar="N",
+        help="Dialect areas to draw. Default: by cross-validation.",
+    ),
     click.option("--nulls", type=int, metavar="N", help="Null corpora for the z maps. Default: 100."),
     click.option("--permutations", type=int, metavar="N", help="For the test. Default: 999."),
     click.option("--cells", type=int, metavar="N", help="Points in a map. Default: 2500."),
@@ -107,7 +113,8 @@ _TABLES = ("summary", "sites", "cross_validation", "tokens_used", "left_out")
 MOST_SOUNDS = 99
 _RESULTS = (
     "report.html",
-    *figures("map", "map-of-maps"),
+    *figures("map", "colours", "areas", "map-of-maps"),
+    "areas.csv",
     "fit.nc",
     "walk.wav",
     *(f"{name}.csv" for name in _TABLES),
@@ -154,6 +161,8 @@ def _run(tokens: "Tokens", region: Any, folder: Path, options: dict[str, Any], t
     from bioacgp.report.dialects import answer, report
 
     _check_sounds(tokens, options)
+    if (options["areas"] or 0) > len(tokens.sites):
+        raise InputError(f"--areas can be at most {len(tokens.sites)}, the number of sites.")
     fit = bioacgp.dcov.fit(
         tokens,
         region,
@@ -165,7 +174,15 @@ def _run(tokens: "Tokens", region: Any, folder: Path, options: dict[str, Any], t
     with publishing(fit, folder, _RESULTS) as files:
         tables = fit.summary(), fit.sites(), fit.cross_validation(), tokens.table, tokens.left_out
         files |= {f"{name}.csv": table for name, table in zip(_TABLES, tables)}
-        files["report.html"] = report(fit, files=files)
+        areas = fit.areas(options["areas"])
+        files["areas.csv"] = (
+            areas[["site_area", "site_certainty"]]
+            .to_dataframe()
+            .set_axis(["area", "certainty"], axis=1)
+            .astype({"area": "Int64"})
+            .reset_index()
+        )
+        files["report.html"] = report(fit, files=files, areas=areas)
         files |= {
             name: sound.wav() for name, sound in _sounds(fit, options["listen"], options["walk"]).items()
         }

@@ -34,6 +34,13 @@ if TYPE_CHECKING:
     from bioacgp.limits import Cost
 
 # %% ../../nbs/cli/leadlag.ipynb #b12353f1
+def _number_or_word(text: str) -> float | str | bool:
+    try:
+        return float(text)
+    except ValueError:
+        return text.casefold() != "none" and text.casefold()
+
+
 _reading = together(
     click.argument("source", metavar="TABLE"),
     click.option(
@@ -43,6 +50,24 @@ _reading = together(
     click.option("--by", metavar="COLUMN", help="In a long table, the column that names the series."),
     click.option("--value", metavar="COLUMN", help="In a long table, the column of values."),
     click.option("--unit", metavar="WORD", help="What the times count, or the unit of lags between dates."),
+    click.option(
+        "--events/--no-events",
+        default=None,
+        help="Is each row one detection? Default: if there are no values.",
+    ),
+    click.option(
+        "--bin-width",
+        type=_number_or_word,
+        metavar="W",
+        help="For events, such as 0.5 or 30min. Default: from their rate.",
+    ),
+    click.option("--effort", metavar="TABLE", help="For events, each recording's series, start and end."),
+    click.option(
+        "--cycle",
+        type=_number_or_word,
+        metavar="P",
+        help="day, week, year, a period, or none. Default: only warn of one.",
+    ),
     click.option("--screen", is_flag=True, help="Fit and rank all pairs. The default above 8 series."),
     click.option("--target", metavar="A", help="Screen every series against this one."),
     click.option("--pairs", metavar="TABLE", help="Screen these pairs: the columns first and second."),
@@ -76,7 +101,7 @@ _fitting = together(
 _TABLES = ("summary", "pairs", "profile", "peaks", "predictions", "baselines", "lags", "clusters")
 _RESULTS = (
     "report.html",
-    *figures("series", "profile", "pairs", "lags", "clusters"),
+    *figures("series", "cycles", "profile", "pairs", "lags", "clusters"),
     "fit.nc",
     *(f"{name}.csv" for name in _TABLES),
 )
@@ -122,7 +147,10 @@ def _read(source: str, options: dict[str, Any]) -> Any:
         if problems := option_errors({"kernel": None} | given(options)):
             raise InputError(problems)
 
-    roles = {name: options.pop(name) for name in ("time", "series", "by", "value", "unit")}
+    roles = {
+        name: options.pop(name)
+        for name in ("time", "series", "by", "value", "unit", "events", "bin_width", "effort")
+    }
     roles["series"] = with_target(roles["series"], options["target"])
     return all_of(lambda: read_series(source, **roles), check)[0]
 
@@ -154,9 +182,11 @@ def leadlag(source: str, out: str, **options: Any) -> None:
     """Find the lags between time series, or rank many pairs of them.
 
     TABLE has a column of times, and either a column for each series or columns of names and of values.
+    It may instead have a row for each detection, with its time and a name.
     """
     folder, record = all_of(
-        lambda: destination(out, _RESULTS, [source, options["pairs"] or ""]), lambda: _read(source, options)
+        lambda: destination(out, _RESULTS, [source, options["pairs"] or "", options["effort"] or ""]),
+        lambda: _read(source, options),
     )
     _run(record, folder, options)
 

@@ -20,10 +20,17 @@ _details = click.option("--details", metavar="TABLE", help="Covariates and place
 
 
 def _finish(shares: Any, folder: Path) -> None:
+    from bioacgp.esag.suggestion import suggested_flags
+
     tell(shares.attrs["notes"])
     say(f"Shares: {folder / 'shares.csv'}")
-    words = "compositions", folder / "shares.csv", "--parts", shares.attrs["parts"], "--covariates", "..."
-    say(f"Next: {command_line(*words, '--out', 'DIR')}")
+    flags = suggested_flags(folder / "shares.csv", shares)
+    if isinstance(flags, str):
+        say(f"They cannot be regressed as they are: {flags}")
+    else:
+        say(
+            f"Next: {command_line('compositions', folder / 'shares.csv', *flags, '--out', folder / 'compositions')}"
+        )
 
 
 @click.command(short_help="Learn call types from labelled clips, and write each recording's shares.")
@@ -80,18 +87,49 @@ def classify(
 @click.option(
     "--by", default="recording", metavar="WHAT", help="recording (default), folder, or a REGEX for the site."
 )
+@click.option(
+    "--per",
+    type=click.Choice(["recording", "hour", "day", "week", "month"]),
+    help="A row for each site in each, by the files' names.",
+)
+@click.option("--times", is_flag=True, help="Also write detections.csv and effort.csv, for leadlag.")
+@click.option(
+    "--duration", type=float, metavar="S", help="Of a recording, for --times. Default: from the detections."
+)
 @click.option("--species", type=names, metavar="A,B", help="Default: the commonest, and the rest as 'other'.")
 @click.option("--min-confidence", type=float, default=0.0, metavar="C", help="Leave out weaker detections.")
 @click.option("--weigh", is_flag=True, help="Count each detection by its confidence.")
 @_details
 @click.option("--out", metavar="DIR", required=True, help="The folder for shares.csv.")
-def birdnet(source: tuple[str, ...], out: str, **options: Any) -> None:
+def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | None, **options: Any) -> None:
     """Count the detections in BirdNET's RESULTS, which are files or folders, as shares of each species."""
     from bioacgp.io.tables import write_csv
     from bioacgp.util.files import staged
 
-    folder = destination(out, ("shares.csv",), [*source, options["details"] or ""])
-    shares = bioacgp.read_birdnet(source if len(source) > 1 else source[0], **options)
+    written = ("shares.csv", "detections.csv", "effort.csv")[: 3 if times else 1]
+    folder, given = (
+        destination(out, written, [*source, options["details"] or ""]),
+        source if len(source) > 1 else source[0],
+    )
+    tables = [shares := bioacgp.read_birdnet(given, **options)]
+    if times:
+        shared = {name: options[name] for name in ("by", "species", "min_confidence")}
+        events, effort, notes = bioacgp.read_birdnet_times(given, duration=duration, **shared)
+        tables += [events, effort]
+        shares.attrs["notes"] = list(dict.fromkeys(shares.attrs["notes"] + notes))
     with staged(folder) as stage:
-        write_csv(shares, stage / "shares.csv")
+        for table, name in zip(tables, written):
+            write_csv(table, stage / name)
     _finish(shares, folder)
+    if times and events["site"].nunique() > 1:
+        days = (effort["end"].max() - effort["start"].min()).days
+        flags = (
+            "--by",
+            "site",
+            "--effort",
+            folder / "effort.csv",
+            *["--cycle", "day", "--max-lag", "48", "--unit", "hours"] * (days >= 6),
+        )
+        say(
+            f"Or, for which site leads: {command_line('leadlag', folder / 'detections.csv', *flags, '--out', folder / 'leadlag')}"
+        )

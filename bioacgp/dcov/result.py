@@ -19,7 +19,7 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from . import synthesis
+from . import areas, synthesis
 from .covariance import Sample, totals, word_means
 from .fields import FIELDS, Corpus, euclidean_distances, field_distances, z_scores
 from .regions import Region
@@ -297,6 +297,85 @@ class DialectFit(results.Fit):
         scores = self._weights("mean", self.corpus.between) @ self.components()["site_score"].values.T
         return self.tokens.sites.assign(**{f"component_{n + 1}": column for n, column in enumerate(scores.T)})
 
+    def _smoothers(self, field: str) -> tuple[Floats, Floats]:
+        return self._weights(field, self.corpus.between), self._weights(field, self.corpus.grid_distances)
+
+    def colour_map(self, field: str = "mean") -> xr.DataArray:
+        """Colour the map by multidimensional scaling, so that places that sound alike look alike.
+
+        Parameters
+        ----------
+        field : {"mean", "covariance"}, default "mean"
+            The field.
+
+        Returns
+        -------
+        xarray.DataArray, dimensions (channel, latitude, longitude)
+            Red, green and blue, from 0 to 1. `attrs["share"]` is the proportion of the field's variance that
+            they show. `plots.plot_colours` draws it.
+
+        Examples
+        --------
+        >>> fit.colour_map()["channel"].values.tolist()
+        ['red', 'green', 'blue']
+        """
+        rgb, share = areas.colours(self._sample(field), *self._smoothers(field))
+        return (
+            self.corpus.lay_out(rgb.T, "channel")
+            .assign_coords(channel=["red", "green", "blue"])
+            .assign_attrs(share=share)
+        )
+
+    def areas(self, number: int | None = None, field: str = "mean") -> xr.Dataset:
+        """Divide the map into dialect areas by Ward's clustering, and bootstrap the sites for their certainty.
+
+        Parameters
+        ----------
+        number : int, optional
+            How many areas, at most 8. By default cross-validation chooses, and there is one if the test for
+            spatial structure found none.
+        field : {"mean", "covariance"}, default "mean"
+            The field.
+
+        Returns
+        -------
+        xarray.Dataset
+            Three maps: the `area`, numbered from 1 and from the largest; its `certainty`, the share of 200
+            replicates that leave the place in it; and `border`, the share in which a border passes beside the
+            place. `site_area` and `site_certainty` are for the sites. `plots.plot_areas` draws them.
+
+        Examples
+        --------
+        >>> found = fit.areas(2)
+        >>> sides = [found["area"].sel(latitude=slice(low, low + 2)).median() for low in (47, 51)]
+        >>> sorted(map(int, sides))
+        [1, 2]
+        """
+        sample, rng = self._sample(field), np.random.default_rng(self.settings["seed"])
+        most = min(areas.MOST_AREAS, np.count_nonzero(sample.weights))
+        if number is None:
+            p = self.summary().set_index(["group", "parameter"])["estimate"][field, "p_value"]
+            number = (
+                areas.best_number(sample, self.corpus.between, self.bandwidths[field], rng)
+                if p <= 0.05
+                else 1
+            )
+        if not isinstance(number, int | np.integer) or not 1 <= number <= most:
+            raise InputError(f"The number of areas must be a whole number from 1 to {most}, not {number!r}.")
+        labels, replicates = areas.partition(sample, *self._smoothers(field), number, rng)
+        sites, blank = len(sample.counts), np.where(labels < 0, np.nan, 0)
+        area, certainty = labels + 1 + blank, np.mean(replicates == labels, axis=0) + blank
+        maps = self.corpus.lay_out((replicates + blank)[:, sites:], "replicate")
+        beside = [abs(maps - maps.shift({dim: step})) > 0 for dim in maps.dims[1:] for step in (1, -1)]
+        parts = {
+            "area": self.corpus.lay_out(area[sites:]),
+            "certainty": self.corpus.lay_out(certainty[sites:]),
+            "border": xr.concat(beside, "side").any("side").mean("replicate") + 0 * maps[0],
+            "site_area": ("site", area[:sites]),
+            "site_certainty": ("site", certainty[:sites]),
+        }
+        return xr.Dataset(parts, {"site": list(self.tokens.sites.index)})
+
     def duration_map(self, relative: bool = False) -> xr.DataArray:
         """Map the sound's duration, which the curves themselves leave out.
 
@@ -414,7 +493,7 @@ class DialectFit(results.Fit):
         Returns
         -------
         xarray.DataArray, dimensions (latitude, longitude)
-            The distance, in standard deviations above the null corpora's mean distance.
+            The distance as a normal score among the null corpora's: with no pattern, 2.3% lie above 2.
 
         Examples
         --------

@@ -89,7 +89,7 @@ def recorded(
         )
     elif (given == 0).any():
         found.notes.append(
-            f"{zeros} exactly zero, and are fitted as they are. If they were rounded, give `rounding` (--rounding)."
+            f"{zeros} exactly zero, and were taken to be exact. If they were rounded, give `rounding` (--rounding)."
         )
     if _whole(given).all() and (few := int((totals < 10).sum())):
         found.doubts.append(

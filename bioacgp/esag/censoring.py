@@ -22,7 +22,8 @@ from ..util.arrays import Floats
 # %% ../../nbs/esag/censoring.ipynb #4386d1c3
 def shares_of(z: Any) -> Any:
     """The shares of normal vectors (..., part), in NumPy or in JAX."""
-    squares = z**2 * ((z > 0) | (z <= 0).all(axis=-1, keepdims=True))
+    top = z.max(axis=-1, keepdims=True)
+    squares = z**2 * (z > 0) + (z == top) * (top <= 0)
     return squares / squares.sum(axis=-1, keepdims=True)
 
 
@@ -44,19 +45,18 @@ def expected(mu: Floats, V: Floats, points: int) -> Floats:
         return np.asarray(_means(mu, np.linalg.cholesky(V), normals))
 
 # %% ../../nbs/esag/censoring.ipynb #ee63bdf1
-def log_normal(z: Array, mu: Array, inverse: Array, paper: bool) -> Array:
-    """The log density of `z` (part, row). `inverse` is the exponential of -S."""
-    direction = mu / jnp.linalg.norm(mu, axis=0)
-    along, across = (
-        jnp.sum((z - mu) * direction, axis=0),
-        jnp.sum(z[:, None] * dispersion.tangents(direction, paper), axis=0),
-    )
-    reflected = jnp.where(
-        jnp.sum(jnp.where(z > 0, 0.0, 1.0), axis=0) > 0, 0.0, softplus(-2 * jnp.sum(z * mu, axis=0))
-    )
-    return (
-        reflected - (along**2 + jnp.sum(inverse @ across * across, axis=0) + len(z) * np.log(2 * np.pi)) / 2
-    )
+def log_normal(z: Array, mu: Array, axis: Array, inverse: Array, paper: bool) -> Array:
+    """The log density of `z` (part, row). V is built about `axis`, and `inverse` is the exponential of -S."""
+    direction = axis / jnp.linalg.norm(axis, axis=0)
+    along = jnp.sum((z - mu) * direction, axis=0)
+    across = jnp.sum((z - mu)[:, None] * dispersion.tangents(direction, paper), axis=0)
+    return -(along**2 + jnp.sum(inverse @ across * across, axis=0) + len(z) * np.log(2 * np.pi)) / 2
+
+
+def _length(x: Array, count: Array) -> tuple[Array, Array]:
+    """The length r of so many parts, from a real number; and the log of its volume element."""
+    r, several = softplus(x), count > 1.5
+    return jnp.where(several, r, x), jnp.where(several, x - r + (count - 1) * jnp.log(r), 0.0)
 
 
 def _standard(t: Array, used: Any) -> Array:
@@ -74,13 +74,12 @@ class CensoredShares(NamedTuple):
     def reveal(self, mu: Array, t: Array) -> tuple[Array, Array]:
         """The latent vector, and the log of its weight under a standard normal `t`."""
         zero = jnp.where(self.y > 0, 0.0, 1.0)
-        x = jnp.sum(self.y * mu + self.largest * t, axis=0) + 1
-        r = softplus(x)
-        below = softplus(depth := self.limit * r - mu - t)
-        weight = (
-            jnp.sum(zero * (depth - below), axis=0) + x - r + (len(mu) - 1 - zero.sum(axis=0)) * jnp.log(r)
-        )
-        return r * self.y + zero * (self.limit * r - below), weight + _standard(t, zero + self.largest)
+        count = len(mu) - zero.sum(axis=0)
+        r, weight = _length(jnp.sum(self.y * mu + self.largest * t, axis=0) + 1, count)
+        top = self.limit * jnp.maximum(r, 0) + jnp.minimum(r, 0)
+        below = softplus(depth := top - mu - t)
+        weight += jnp.sum(zero * (depth - below), axis=0)
+        return r * self.y + zero * (top - below), weight + _standard(t, zero + self.largest)
 
     @property
     def hidden(self) -> Any:
@@ -102,17 +101,17 @@ class CensoredCounts(NamedTuple):
         a = (4 * total * roots + rough * mu) * jax.lax.rsqrt(4 * total + rough**2)
         v, usual = softplus(a + t), jnp.sum(seen * (a**2 + 1), axis=0)
         length = jnp.sqrt(jnp.sum(seen * v**2, axis=0))
-        r = softplus(x := x + jnp.sqrt(usual) * jnp.log(length**2 / usual) / 2)
-        weight = x - r + jnp.log(usual) / 2 + (count - 1) * jnp.log(r) - count * jnp.log(length)
+        r, weight = _length(x + jnp.sqrt(usual) * jnp.log(length**2 / usual) / 2, count)
+        weight += jnp.log(usual) / 2 - count * jnp.log(length)
 
-        s = r * jax.lax.rsqrt(r**2 + 2 * total)
+        s = jnp.maximum(r, 0) * jax.lax.rsqrt(r**2 + 2 * total)
         free = mu - (1 - s) * softplus(mu) + t
         ramp = s * free - (1 - s) * softplus(-2 * free) / 2
-        z = jnp.where(seen > 0, r * v / length, ramp)
+        z = jnp.where(seen > 0, r * v / length, ramp + jnp.minimum(r, 0))
         weight += jnp.sum(
             jnp.where(seen > 0, a + t - v, jnp.log(s + (1 - s) * jax.nn.sigmoid(-2 * free))), axis=0
         )
-        squares = jnp.maximum(z, 0) ** 2
+        squares = jnp.maximum(z, 0) ** 2 + 1e-30 * seen
         weight += jnp.sum(self.counts * jnp.log(squares / squares.sum(axis=0) + (1 - seen)), axis=0)
         return z, weight + _standard(t, 1)
 

@@ -20,7 +20,7 @@ from .. import limits
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from . import diagnostics
 from .data import Design
-from .mcmc import R_HAT, Plan, meets_goal, sample, sizes_of
+from .mcmc import R_HAT, Plan, has_latents, meets_goal, sample, sizes_of
 from .model import assemble
 from .priors import PAPER, Priors, range_bounds
 from .reading import read_shares
@@ -91,6 +91,7 @@ def run(
     data, full = assemble(table, design, priors, plan.neighbours, used)
     sparse = data.vecchia is not None and data.vecchia.neighbours is not None
     settings = asdict(plan) | {"priors": full._asdict(), "priors_given": priors._asdict(), "notes": []}
+    settings["sampler"] = "HMC" if has_latents(data) else "NUTS"
     settings["sparse"] = data.vecchia.neighbours.shape[1] if sparse else 0
     return CompositionFit(
         table, design, *sample(data, design, plan, priors.paper, progress, checkpoint), settings
@@ -143,7 +144,9 @@ def _misfits(fit: CompositionFit) -> list[str]:
         f"{row.part}'s {row.statistic} ({row.observed:.3g}, against {row.lower:.3g} to {row.upper:.3g})"
         for row in odd.itertuples()
     ]
-    return [f"Tables simulated from the fit differ from yours in {listing(named, 6)}."] * bool(named)
+    other = "`censored=False` (--truncated)" if fit.design.censored else "`censored=True` (--censored)"
+    advice = f" For the zeros, compare {other}." * bool(odd["statistic"].str.contains("zero").any())
+    return [f"Tables simulated from the fit differ from yours in {listing(named, 6)}.{advice}"] * bool(named)
 
 # %% ../../nbs/esag/fitting.ipynb #a6e50f5d
 def fit(
@@ -178,7 +181,7 @@ def fit(
 
     The shares' square roots follow a truncated elliptically symmetric angular Gaussian distribution, as in
     Schwob, Hooten, Calzada and Keitt (2025), which allows zeros. Counts are multinomial draws from such
-    shares. The posterior is sampled by NUTS. A fit that has not converged gives a `ConvergenceWarning`.
+    shares. The posterior is sampled by Hamiltonian Monte Carlo. A fit that has not converged gives a `ConvergenceWarning`.
 
     Parameters
     ----------

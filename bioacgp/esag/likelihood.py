@@ -136,7 +136,7 @@ def _given_t(
     h: Array, powers: Array, rows: Observed, truncated: bool, paper: bool
 ) -> Callable[[Array], Array]:
     if isinstance(rows, CensoredShares | CensoredCounts):
-        mu, density = h, partial(log_normal, mu=h, inverse=powers[1], paper=paper)
+        mu, density = h, partial(log_normal, mu=h, axis=link(h), inverse=powers[1], paper=paper)
     else:
         mu, density = link(h), partial(_density(link(h), powers, truncated, paper))
 

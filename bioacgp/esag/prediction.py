@@ -127,8 +127,10 @@ class Predictor:
     def normal(self, h: Floats) -> tuple[Floats, Floats]:
         """The mu and V of each draw and row."""
         with jax.enable_x64(True):
-            mu = h if self.design.censored else np.asarray(link(jax.numpy.asarray(h)))
-            return mu, np.asarray(_matrix(mu, self._scatter, self.priors.paper))
+            mu = np.asarray(link(jax.numpy.asarray(h)))
+            return h if self.design.censored else mu, np.asarray(
+                _matrix(mu, self._scatter, self.priors.paper)
+            )
 
     def expected(self, h: Floats, points: int = POINTS) -> Floats:
         """The expected shares, (draw, row, part)."""

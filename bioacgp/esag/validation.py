@@ -113,7 +113,7 @@ def cross_validate(
     fold = (np.random.default_rng(settings["seed"]).permutation(site.max() + 1) % folds)[site]
     given = {field.name: settings[field.name] for field in fields(Plan)}
     plan = Plan(**given | {"max_draws": given["draws"]})
-    name = "ESAG+" if plan.truncated else "ESAG"
+    name = "Censored ESAG" if design.censored else "ESAG+" if plan.truncated else "ESAG"
     designs = {name: design} | ({f"{name}, no fields": design._replace(coords=())} if design.coords else {})
     if design.covariates or design.random:
         designs[f"{name}, no fields or covariates"] = design._replace(coords=(), covariates=(), formula=None)

@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError
+from .cycles import period_of
 from .data import frame_of
 from .fitting import check_record, fit
 from .options import check_dense, option_errors
@@ -56,7 +57,9 @@ def cost(record: Record, *, screening: bool = False, **options: Any) -> Cost:
         raise InputError(problems)
     wanted, doubts = choose(record, asked.get("pairs"), asked.get("target"), False)
     pairs, series = len(usable_pairs(wanted, record)), [*record.series.values()]
-    frame_of(series, asked["min_lag"], asked["max_lag"])
+    frame = frame_of(series, asked["min_lag"], asked["max_lag"])
+    if asked["cycle"]:
+        period_of(asked["cycle"], record.clock, frame)
     lengths, joint = [len(set(own.time)) for own in series], 2 if screening else len(series)
     check_dense(lengths, asked["kernel"], asked["nu"], joint)
     points = 2 * sum(lengths) / len(lengths)

@@ -23,13 +23,13 @@ from .diagnostics import lag_warnings
 from .joint import solve
 from .likelihood import evaluate
 from .null_distribution import NO_LAG, compare
-from .options import option_errors, prepare, settings_of
+from .options import Singles, option_errors, settings_of, singles
 from .pairs import SingleFit
 from .reading import Record, read_series
 from .result import LagFit
 from ..io.tables import Table
 from ..runtime import executor
-from ..runtime.checkpoints import Checkpoint, open_run
+from ..runtime.checkpoints import NOWHERE, Checkpoint, open_run
 from ..util.arrays import Floats
 from ..util.findings import listing
 
@@ -49,6 +49,26 @@ def _pairs(
         found.append(compare([*combinations(others, 2)], *plan, saved.part("others")))
     tables, thetas = zip(*found)
     return pd.concat(tables, ignore_index=True), np.vstack(thetas)
+
+
+def _nearest_repeats(alone: Singles, options: dict[str, Any]) -> Frame:
+    """The range of lags, cut to the shortest repeats of a noticed cycle if a longer one would win."""
+    fits, frame = alone.fits, alone.fits[0].frame
+    if not alone.noticed:
+        return frame
+    pairs, thetas = _pairs(fits, options | {"nulls": 0}, False, NOWHERE)
+    if np.isnan(thetas).any():
+        return frame
+    solution, reach = (
+        solve(fits, thetas, pairs["gain"].to_numpy(), options["allow_inverted"]),
+        alone.noticed[0] / frame.spacing / 4,
+    )
+    low, high = max(frame.low, min(solution.repeats) - reach), min(frame.high, max(solution.repeats) + reach)
+    return (
+        frame
+        if (solution.peaks["lag"] / frame.spacing).between(low, high).all()
+        else frame._replace(low=low, high=high)
+    )
 
 
 def check_record(record: Record, options: dict[str, Any]) -> None:
@@ -73,7 +93,9 @@ def fit_series(
 ) -> LagFit:
     """`fit`, for input that has been checked."""
     series, names, inverts = [*record.series.values()], [*record.series], options["allow_inverted"]
-    kernel, fits = prepare(series, frame, options["kernel"], options["nu"], len(series))
+    alone = singles(series, record.clock, frame, options, len(series))
+    asked, frame = frame, _nearest_repeats(alone, options)
+    fits = [own._replace(frame=frame) for own in alone.fits]
     saved = open_run(checkpoint, "fit", series, options | {"lags": frame.lags})
     (pairs, thetas), form = _pairs(fits, options, progress, saved), fits[0].form
     if lost := [" and ".join(two) for two, row in zip(combinations(names, 2), thetas) if np.isnan(row).any()]:
@@ -116,14 +138,23 @@ def fit_series(
     curves, peaks = (
         own.assign(series=np.take(names, own["series"])) for own in (solution.curves, solution.peaks)
     )
-    doubts = lag_warnings(series, peaks, pairs, frame)
+    doubts = alone.doubts(record.clock) + lag_warnings(series, peaks, pairs, frame)
+    if frame != asked:
+        doubts[0] += (
+            " The match repeats with the cycle, so only lags from {:.3g} to {:.3g} were kept.".format(
+                *frame.lags
+            )
+        )
+    if alone.cycle:
+        shifts = summaries.shift_rows(series, alone.estimates, alone.cycle, frame, options["seed"])
+        summary = pd.concat([summary, shifts], ignore_index=True)
     if options["method"] == "ml" and min(own.block.rows.shape[1] for own in fits) < 20:
         doubts.append(
             "With under 20 times in a series, these intervals can be too narrow. Prefer the `method` bayes."
         )
-    settings = settings_of(record, kernel, options, pairs, doubts, depth=4)
+    settings = settings_of(record, alone.kernel, options, pairs, doubts, depth=4)
     settings["converged"] = solution.converged
-    settings |= place
+    settings |= place | alone.settings()
     return LagFit(record.series, record.clock, frame, summary, pairs, curves, peaks, draws, stats, settings)
 
 
@@ -135,6 +166,10 @@ def fit(
     by: str | None = None,
     value: str | None = None,
     unit: str | None = None,
+    events: bool | None = None,
+    bin_width: float | str | None = None,
+    effort: Table | None = None,
+    cycle: float | str | bool | None = None,
     kernel: str | None = None,
     nu: float = 1.5,
     min_lag: float | None = None,
@@ -168,6 +203,18 @@ def fit(
         A long table's columns of names and of values. They are found if there is no other choice.
     unit : str, optional
         What the times count, such as "days". For dates, it chooses the unit of the lags.
+    events : bool, optional
+        Whether each row is one event, such as a detection, to be counted in bins. By default it is if the
+        table has a column of names and none of values but a confidence.
+    bin_width : float or str, optional
+        The width of those bins, in the unit of time, or for dates such as "30min". By default they are the
+        narrowest that hold two events on average, and number at most 3,000.
+    effort : str, Path or pandas.DataFrame, optional
+        When each series of events was being recorded: a row for each recording, with the series' name, a
+        `start` and an `end`. Other times are gaps. By default a series runs from its first event to its last.
+    cycle : float, {"day", "week", "year"} or False, optional
+        The period of a cycle that the series follow, in the unit of time. The cycle is then fitted, and the
+        lag and the test are of what is left. By default a shared cycle gets a warning; False does not look.
     kernel : {"LExp", "LMat", "LRBF", "S1", "S2", "S3", "S4"}, optional
         By default, the likelier of the rough LExp and the smooth LMat for the series fitted singly. The
         other kernels take at most 1,000 points in all.
@@ -225,12 +272,22 @@ def fit(
     [0.0, 2.0, 5.0]
     """
     options = {"kernel": kernel, "nu": nu, "allow_inverted": allow_inverted, "method": method, "nulls": nulls}
-    options |= {"chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
+    options |= {"chains": chains, "warmup": warmup, "draws": draws, "seed": seed, "cycle": cycle}
     try:
         record = (
             table
             if isinstance(table, Record)
-            else read_series(table, time, series, by=by, value=value, unit=unit)
+            else read_series(
+                table,
+                time,
+                series,
+                by=by,
+                value=value,
+                unit=unit,
+                events=events,
+                bin_width=bin_width,
+                effort=effort,
+            )
         )
     except InputError as error:
         raise InputError(error.problems + option_errors(options)) from None

@@ -18,7 +18,14 @@ from .kernels import Form
 from .likelihood import NOISE, Problem, squared_distances
 from .optimize import LAG, POINT, bfgs, coordinate_ascent, initial_values, smooth_indices
 from .pairs import SingleFit, overlapping, shortlist, whole_grid
-from .profile_likelihood import FINE, Profile, dissimilarity_interval, peaks_of, profile
+from bioacgp.gplag.profile_likelihood import (
+    FINE,
+    Profile,
+    dissimilarity_interval,
+    peaks_of,
+    profile,
+    shortest_repeat,
+)
 from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/joint.ipynb #238cfe76
@@ -67,7 +74,7 @@ def _maximise(theta: Floats, problem: Problem, form: Form) -> tuple[float, bool]
 
 
 def _profile_lag(theta: Floats, series: int, fits: Sequence[SingleFit], problem: Problem) -> Profile:
-    (frame, form), count, points = fits[0][3:], len(fits), problem.rows.shape[1]
+    (frame, form), count, points = fits[0][3:5], len(fits), problem.rows.shape[1]
     if count == 2:
         initials = initial_values(theta, problem, form)[:2]
     else:
@@ -83,17 +90,18 @@ def _profile_lag(theta: Floats, series: int, fits: Sequence[SingleFit], problem:
 
 
 class Solution(NamedTuple):
-    """The maximum of the likelihood, with the profile of each lag."""
+    """The estimate, with the profile of each lag. Each series' first peak is the estimate's."""
 
     theta: Floats
     converged: bool
     curves: pd.DataFrame  # series (its number), lag, and log_likelihood less its maximum
     peaks: pd.DataFrame  # series, and the columns of `peaks_of`
+    repeats: list[float]  # each lag's `shortest_repeat`, in spacings
 
 
 def solve(fits: Sequence[SingleFit], thetas: Floats, gains: Floats, inverts: bool) -> Solution:
     """The joint fit, from each series' own and from the pairs'. Lags in the tables are in the user's unit."""
-    (frame, form), others = fits[0][3:], range(1, len(fits))
+    (frame, form), others = fits[0][3:5], range(1, len(fits))
     problem = pose([own.block for own in fits], frame, inverts)
     starts = [thetas[0].copy()] if len(fits) == 2 else _starts(thetas, gains, problem)
     (top, converged), theta = max(
@@ -107,7 +115,7 @@ def solve(fits: Sequence[SingleFit], thetas: Floats, gains: Floats, inverts: boo
             top, converged = _maximise(theta, problem, form)
         if rise < 0.3:
             break
-    tables, peaks = [], []
+    tables, peaks, repeats, tied, at = [], [], [], [theta], NOISE + len(fits)
     for series, curve in zip(others, curves):
         lags, kept = np.unique(np.r_[theta[NOISE + len(fits) + series], curve.lags], return_index=True)
         curve = Profile(
@@ -119,19 +127,24 @@ def solve(fits: Sequence[SingleFit], thetas: Floats, gains: Floats, inverts: boo
         tables.append(
             pd.DataFrame({"series": series, "lag": lags * frame.spacing, "log_likelihood": log_liks})
         )
-        peaks.append(peaks_of(curve, series, problem, form))
-        peaks[-1][["lag", "lower", "upper"]] *= frame.spacing
-        peaks[-1].insert(0, "series", series)
-    return Solution(
-        theta, bool(converged and rise < 0.3), *(pd.concat(own, ignore_index=True) for own in (tables, peaks))
-    )
+        peaks.append(found := peaks_of(curve, series, problem, form))
+        tied += [*curve.thetas[np.searchsorted(lags, found["lag"][found["within"]])]]
+        repeats.append(shortest_repeat(curve, series, problem, form))
+    theta = min(tied, key=lambda own: abs(own[at : at + len(fits)]).sum()).copy()
+    for series, found in zip(others, peaks):
+        nearest = abs(found["lag"] - theta[at + series]).idxmin()
+        found = found.loc[[nearest, *found.index.drop(nearest)]]
+        found[["lag", "lower", "upper"]] *= frame.spacing
+        peaks[series - 1] = found.assign(series=series)[["series", *found]]
+    profiles, rivals = (pd.concat(own, ignore_index=True) for own in (tables, peaks))
+    return Solution(theta, bool(converged and rise < 0.3), profiles, rivals, repeats)
 
 # %% ../../nbs/gplag/joint.ipynb #388c278f
 def distance_interval(
     theta: Floats, fits: Sequence[SingleFit], i: int, j: int, inverts: bool
 ) -> tuple[float, float]:
     """The 95% interval of the dissimilarity of series `i` and `j`."""
-    (frame, form), count = fits[0][3:], len(fits)
+    (frame, form), count = fits[0][3:5], len(fits)
     order = np.array([i, j, *(k for k in range(count) if k not in (i, j))])
     points = entries_of(squared_distances(theta, count)[np.ix_(order, order)], 1e-3 * (count > 2))
     theta = np.r_[theta[:NOISE], theta[NOISE + order], theta[NOISE + count + order], points]

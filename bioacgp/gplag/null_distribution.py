@@ -88,10 +88,8 @@ def compare(
         everything = search_pairs(blocks, frame, form, inverts, bar.tick, checkpoint)
     everything[~np.isfinite(everything).all(axis=1)] = np.nan
     found, gains = everything[: len(pairs)], everything[:, GAIN].clip(0)
-    p, sizes = (
-        (2 * (frame.high - frame.low) + 1) * chi2.sf(2 * gains[: len(pairs)], 1),
-        np.zeros(len(pairs), int),
-    )
+    deflated = gains[: len(pairs)] / [a.inflation() * b.inflation() for a, b in pairs]
+    p, sizes = (2 * (frame.high - frame.low) + 1) * chi2.sf(2 * deflated, 1), np.zeros(len(pairs), int)
     for members, own in zip(groups.values(), pools):
         if len(pool := gains[own][~np.isnan(gains[own])]):
             p[members], sizes[members] = p_values(gains[members], pool, len(pairs) > 1), len(pool)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FINE', 'NEGLIGIBLE', 'BUDGET', 'CUT', 'COMPETING', 'Profile', 'profile', 'cutoff_of', 'crossings', 'peaks_of',
-           'dissimilarity_interval']
+           'shortest_repeat', 'dissimilarity_interval']
 
 # %% ../../nbs/gplag/profile_likelihood.ipynb #8cd13b5f
 from typing import NamedTuple
@@ -138,34 +138,46 @@ def _overlap(theta: Floats, series: int, problem: Problem) -> float:
     return float(np.mean((own >= others.min()) & (own <= others.max())))
 
 
+def _gains(curve: Profile, series: int, problem: Problem, form: Form) -> Floats:
+    """The profile, less the log likelihood with this series unrelated to the others."""
+    count, away = len(problem.starts) - 1, curve.thetas[curve.log_liks.argmax()].copy()
+    away[NOISE + count + series] = 1e9
+    return curve.log_liks - bfgs(away, smooth_indices(count, form), problem, form, 1e-3)[0]
+
+
+def _widest_dip(lags: Floats, gains: Floats, floor: float) -> float:
+    """The longest stretch of these lags that lies below the `floor`. Both ends count as above it."""
+    above = np.flatnonzero(np.r_[True, gains[1:-1] >= floor, True])
+    return float(np.max(np.diff(lags[above]) * (np.diff(above) > 1)))
+
+
 def peaks_of(curve: Profile, series: int, problem: Problem, form: Form) -> pd.DataFrame:
     """The best and the competing peaks. `loss` is in nats, and `within` says if it is under the cutoff."""
-    (lags, log_liks, thetas), count = curve, len(problem.starts) - 1
-    cutoff, maxima, rows = cutoff_of(lags, log_liks), _local_maxima(log_liks), list[list]()
-    away, top = thetas[maxima[0]].copy(), log_liks.max()
-    away[NOISE + count + series] = 1e9
-    unrelated = bfgs(away, smooth_indices(count, form), problem, form, 1e-3)[0]
-    usual = (top - unrelated) / max(_overlap(thetas[maxima[0]], series, problem), 0.1)
-    taken: list[int] = []
-    for k in maxima:
-        loss, overlap = top - log_liks[k], _overlap(thetas[k], series, problem)
-        if loss > COMPETING and not (
-            overlap > 0.3 and log_liks[k] - unrelated > max(0.6 * usual * overlap, 5)
-        ):
-            continue
-        floor = top - cutoff if loss <= cutoff else log_liks[k] - CUT
-        dip = min(log_liks[k] - max(CUT, (log_liks[k] - unrelated) / 2), floor)
-        dips = [log_liks[min(k, other) : max(k, other)].min() for other in taken]
-        if dips and max(dips) > dip:  # a shoulder of a higher peak
-            row = rows[int(np.argmax(dips))]
-            if loss <= cutoff:
-                lower, upper = crossings(lags, log_liks, floor, k)
+    lags, gains = curve.lags, _gains(curve, series, problem, form)
+    cutoff, top, rows, taken = cutoff_of(lags, gains), gains.max(), list[list](), list[int]()
+    for k in _local_maxima(gains):
+        if (loss := top - gains[k]) > COMPETING:
+            break
+        inverted, floor = evaluate(curve.thetas[k], problem, form)[1][series] < 0, top - cutoff
+        dip = min(gains[k] - max(CUT, gains[k] / 2), floor)
+        for row, other in sorted(zip(rows, taken), key=lambda pair: abs(pair[1] - k)):
+            between = slice(min(k, other), max(k, other) + 1)
+            if row[3] == inverted and _widest_dip(lags[between], gains[between], dip) <= 1:
+                lower, upper = crossings(lags, gains, min(floor, gains[k] - 1e-9), k)
                 row[1:3] = min(row[1], lower), max(row[2], upper)
-            continue
-        inverted = evaluate(thetas[k], problem, form)[1][series] < 0
-        rows.append([lags[k], *crossings(lags, log_liks, floor, k), inverted, loss, loss <= cutoff])
-        taken.append(k)
+                break
+        else:
+            ends = crossings(lags, gains, min(floor, gains[k] - CUT), k)
+            rows.append([lags[k], *ends, inverted, loss, loss <= cutoff])
+            taken.append(k)
     return pd.DataFrame(rows, columns=["lag", "lower", "upper", "inverted", "loss", "within"])
+
+
+def shortest_repeat(curve: Profile, series: int, problem: Problem, form: Form) -> float:
+    """The shortest lag that matches about as well as the best, where the series overlap."""
+    gains, maxima = _gains(curve, series, problem, form), np.array(_local_maxima(curve.log_liks))
+    each = gains[maxima] / [max(_overlap(theta, series, problem), 0.3) for theta in curve.thetas[maxima]]
+    return float(min(curve.lags[maxima[each >= min(0.6 * each[0], each[0])]], key=abs))
 
 # %% ../../nbs/gplag/profile_likelihood.ipynb #8464e14b
 def dissimilarity_interval(theta: Floats, problem: Problem, form: Form) -> tuple[float, float]:

@@ -16,9 +16,10 @@ from .. import limits
 from ..errors import InputError
 from .data import Series
 from .diagnostics import is_spiky, pooled
+from .events import rates
 from ..io.columns import needed_column, split_unit
 from ..io.tables import MISSING, Table, cell_text, name_key, read_cells, read_table
-from ..io.timestamps import UNITS, Clock, column_values, read_times
+from ..io.timestamps import SECONDS, UNITS, Clock, column_values, read_times
 from ..io.values import mostly_numbers
 from ..util.arrays import Floats
 from ..util.findings import Findings, count, listing
@@ -162,7 +163,6 @@ def _long_rows(
     text = labels.map(cell_text).reset_index(drop=True)
     groups = {str(name): own for name, own in text.groupby(text, sort=False).indices.items()}
     limits.SERIES.check(len(series or groups), where)
-    limits.POINTS.check(max(map(len, groups.values()), default=0), where)
     if len(nameless := groups.pop("", [])):
         found.doubts.append(
             f"{where}, row {listing(labels.index[nameless], 10)}: left out, for lack of a name."
@@ -207,6 +207,79 @@ def _assemble(
     return usable, unusable
 
 
+def _only_names(table: pd.DataFrame, times: pd.Series, by: str | None) -> bool:
+    """Whether the table has a column of names, and none of values but a detector's confidence."""
+    rest = [c for c in table if c != times.name and not _is_time(c) and name_key(c) not in _REPLICATES]
+    names = [c for c in rest if name_key(c) in _LABELS or c == by or not _numeric(table[c])]
+    return (
+        bool(names)
+        and all(c in names or name_key(c) == "confidence" for c in rest)
+        and bool(by or {*map(name_key, names)} & _LABELS)
+    )
+
+
+def _spells(effort: Table, by: str, found: Findings) -> tuple[pd.Series, pd.Series]:
+    """The name in each row of a table of effort; and all its starts, followed by all its ends."""
+    table = read_cells(effort, found)
+    name, start, end = (table[needed_column(table, role, role)] for role in (by, "start", "end"))
+    return name, pd.concat([start, end])
+
+
+def _events(
+    table: pd.DataFrame,
+    given: pd.Series,
+    series: Any,
+    by: str | None,
+    unit: str | None,
+    *,
+    bin_width: Any,
+    effort: Table | None,
+    found: Findings,
+) -> Record:
+    """`read_series`, for a table of events."""
+    where, labels = table.attrs["name"], [c for c in table if name_key(c) in _LABELS]
+    labels = [c for c in labels if table[c].nunique() > 1] or labels
+    if by is None and len(labels) != 1:
+        raise InputError(
+            f"{where}: say which column names the series of events, with `by` (--by). The columns are {listing(table, 30)}."
+        )
+    by = needed_column(table, "series", "series", by or labels[0])
+    recorders, ends = _spells(effort, by, found) if effort is not None else (None, given[:0])
+    both = pd.concat([own.map(cell_text).astype(object) for own in (given, ends)]) if len(ends) else given
+    times, clock = read_times(both.rename(given.name), table.attrs, found, unit)
+    found.settle()
+    if clock.epoch:  # bins start at midnight, and the unit suits the whole record
+        epoch, seconds = pd.Timestamp(clock.epoch), times * SECONDS[clock.unit]
+        suited = next(
+            (
+                word
+                for word, least in (("days", 2e7), ("hours", 9e4), ("minutes", 4e3))
+                if np.nanmax(seconds) > least
+            ),
+            "seconds",
+        )
+        clock = Clock(clock.name, clock.unit if unit else suited, epoch.normalize().isoformat())
+        times = (seconds + (epoch - epoch.normalize()).total_seconds()) / SECONDS[clock.unit]
+    (times, spells), rows = np.split(times, [len(given)]), _long_rows(table[by], series, where, found)
+    if (timeless := np.isnan(times)).any():
+        found.doubts.append(
+            f"{where}, row {listing(table.index[timeless], 10)}: left out, for lack of a time."
+        )
+    recording = None
+    if recorders is not None:
+        spells = spells.reshape(2, -1).T
+        if (odd := ~(spells[:, 1] > spells[:, 0])).any():
+            raise InputError(
+                f"The effort, row {listing(recorders.index[odd], 10)}: it needs a start, and a later end."
+            )
+        recording = {
+            name: spells[own]
+            for name, own in zip(rows, _long_rows(recorders, [*rows], "The effort", found).values())
+        }
+    raw = rates({name: times[own] for name, own in rows.items()}, recording, bin_width, clock, found)
+    return Record(*_assemble(raw, found), clock, found.tell())
+
+
 def read_series(
     table: Table,
     time: str | None = None,
@@ -215,11 +288,15 @@ def read_series(
     by: str | None = None,
     value: str | None = None,
     unit: str | None = None,
+    events: bool | None = None,
+    bin_width: float | str | None = None,
+    effort: Table | None = None,
 ) -> Record:
     """Read time series from a wide or a long table.
 
     A wide table has a column for each series. A long one has a column of names and a column of values.
-    A blank is a missing value, rows at one time are replicates, and the rows may be in any order.
+    A blank is a missing value, rows at one time are replicates, and the rows may be in any order. A table of
+    events has a time and a name in each row, and its series are the square roots of their counts in bins.
 
     Parameters
     ----------
@@ -235,6 +312,15 @@ def read_series(
     unit : str, optional
         What the times count, such as "days". For dates and clock times it chooses the unit, which by
         default suits their gaps.
+    events : bool, optional
+        Whether each row is one event, such as a detection, to be counted in bins. By default it is if the
+        table has a column of names and none of values but a confidence.
+    bin_width : float or str, optional
+        The width of those bins, in the unit of time, or for dates such as "30min". By default they are the
+        narrowest that hold two events on average, and number at most 3,000.
+    effort : str, Path or pandas.DataFrame, optional
+        When each series of events was being recorded: a row for each recording, with the series' name, a
+        `start` and an `end`. Other times are gaps. By default a series runs from its first event to its last.
 
     Returns
     -------
@@ -256,6 +342,15 @@ def read_series(
     found, series = Findings(), [series] if isinstance(series, str) else series
     cells = _cells(table, found)
     where, given = cells.attrs["name"], _time_cells(cells, time)
+    if (
+        events
+        or events is None
+        and value is None
+        and (effort is not None or bin_width is not None or _only_names(cells, given, by))
+    ):
+        return _events(cells, given, series, by, unit, bin_width=bin_width, effort=effort, found=found)
+    if effort is not None or bin_width is not None:
+        raise InputError("`bin_width` and `effort` are for a table of events, which has no `value`.")
     columns, by = _roles(cells, str(given.name), series, by, value)
     limits.SERIES.check(len(columns), where)
     limits.POINTS.check(0 if by else len(cells), where)
@@ -269,6 +364,7 @@ def read_series(
     rows = dict.fromkeys(columns, np.arange(len(cells)))
     if by:
         rows = _long_rows(cells[by], series, where, found)
+        limits.POINTS.check(max(map(len, rows.values()), default=0), where)
         values = dict.fromkeys(rows, values[columns[0]])
         found.notes.append(f"{where}: the series are named in {by}, and their values are in {columns[0]}.")
     elif series is None and (unread := [c for c in cells if c not in values and c != given.name]):

@@ -22,6 +22,7 @@ from .. import results
 from ..errors import InputError
 from .baselines import baselines
 from .clustering import Paired
+from .cycles import Cycle, residual
 from .data import Block, Frame, Series, condense
 from .diagnostics import linked
 from .kernels import Form, form_of
@@ -138,7 +139,7 @@ class LagFit(Outcome):
         The profile likelihood of each `series` but the first: at each `lag` behind the first, the
         `log_likelihood` less its maximum.
     peaks : pandas.DataFrame
-        The best peak of each `series`' profile, and any that compete with it. Each has its `lag`, its own
+        The peaks of each `series`' profile within 3 nats of the highest, with the estimate's first. Each has its `lag`, its own
         interval from `lower` to `upper`, whether it is `inverted`, its `loss` in nats below the best, and
         whether it is `within` the cutoff of the 95% interval.
     parameters : xarray.Dataset
@@ -182,8 +183,39 @@ class LagFit(Outcome):
         return form_of(self.settings["kernel"], self.settings["nu"])
 
     @cached_property
+    def _cycles(self) -> dict[str, tuple[Cycle, Any]]:
+        fitted = self.settings.get("cycles") or {"coefficients": []}
+        return {
+            name: (Cycle(*fitted["form"]), np.array(own))
+            for name, own in zip(self.series, fitted["coefficients"])
+        }
+
+    @cached_property
+    def residuals(self) -> dict[str, Series]:
+        """The series whose lags were fitted: each less its cycle, if there was a `cycle`, or else as given.
+
+        Examples
+        --------
+        >>> fit.residuals["series1"] is fit.series["series1"]
+        True
+        """
+        return {
+            name: residual(own, *self._cycles[name]) if self._cycles else own
+            for name, own in self.series.items()
+        }
+
+    @cached_property
     def _blocks(self) -> dict[str, Block]:
-        return {name: condense(own, self.frame) for name, own in self.series.items()}
+        return {name: condense(own, self.frame) for name, own in self.residuals.items()}
+
+    def _shift_sentence(self, first: str, second: str) -> str:
+        rows = self.estimates.set_index(["group", "parameter"])[["estimate", "lower", "upper"]]
+        shift, lower, upper = rows.loc[(pair_name(first, second), "cycle_shift")]
+        if upper - lower > self._cycles[first][0].period / 2:
+            return f"The cycles of {first} and {second} are too weak or too unlike to be timed."
+        both = f"the cycle of {first}", f"the cycle of {second}"
+        text = sentence(*both, shift, lower, upper, inverted=False, unit=self.clock.unit)
+        return text[0].upper() + text[1:]
 
     def summary(self) -> pd.DataFrame:
         """The estimates and their 95% intervals.
@@ -194,7 +226,8 @@ class LagFit(Outcome):
             The columns are `group`, `parameter`, `estimate`, `lower`, `upper`, `r_hat` and `ess`. A pair's
             group "A, B" has the `lag` of B behind A, in the unit of time, and their `dissimilarity` and
             `correlation`. Each series has its `signal_sd` and `noise_sd`, in its own unit. The group "all"
-            has the `time_scale`, in the unit of time, and the kernel's `b` and any `c`.
+            has the `time_scale`, in the unit of time, and the kernel's `b` and any `c`. With a `cycle`, all these
+            describe what is left beneath it, and each pair also has the `cycle_shift` of B behind A.
 
             Under "bayes" the estimates are posterior medians. Under "ml" there is no `r_hat` or `ess`, and
             only the dissimilarities, the correlations and the lags behind the first series have intervals.
@@ -213,6 +246,7 @@ class LagFit(Outcome):
         -------
         list of str
             A sentence for each series but the first, with a 95% interval, or saying that no link was found.
+            With a `cycle`, each comes after one on the shift of the cycle.
 
         Examples
         --------
@@ -234,6 +268,11 @@ class LagFit(Outcome):
                 text = f"No link of {name} to {first} stands out from chance (p = {p:.2g})."
             elif len(own) > 1:
                 text = f"{text[:-1]}, but that is one of {len(own)} lags that fit about equally well."
+            if self._cycles:
+                said.append(self._shift_sentence(first, name))
+                text = f"Beneath the cycle, {text.replace('No link of', 'no link of').replace('Neither', 'neither', lower <= 0 <= upper)}"
+            elif link and self.settings.get("noticed_cycle"):
+                text += " A cycle that they share may be all that links them."
             said.append(text)
         return said
 
@@ -262,6 +301,7 @@ class LagFit(Outcome):
         """Predict every series, from its own values and from the others'.
 
         A maximum likelihood fit takes its parameters as known. A Bayesian fit averages over 40 draws.
+        Any cycle is added as if it were known.
 
         Parameters
         ----------
@@ -296,7 +336,8 @@ class LagFit(Outcome):
         means, variances, noise = map(
             np.array, zip(*(predict(thetas[k].copy(), ws[k], *given) for k in picks))
         )
-        mean = means.mean(axis=0).ravel()
+        cycles = [cycle.columns(at) @ own for cycle, own in self._cycles.values()]
+        mean = (means.mean(axis=0) + (cycles or 0)).ravel()
         sd = np.sqrt(means.var(axis=0) + np.mean(variances + observation * noise[..., None], axis=0)).ravel()
         columns = {
             "series": np.repeat([*self.series], len(at)),
@@ -318,7 +359,7 @@ class LagFit(Outcome):
         if self.settings["method"] == "ml":
             advice = "The likelihood was still rising when the search ended. Try another kernel."
             return None if self.settings["converged"] else advice
-        if failure := results.unconverged(self.estimates):
+        if failure := results.unconverged(self.estimates.query("parameter != 'cycle_shift'")):
             return f"{failure} Do not rely on it. Use more `draws` (--draws), or a narrower range of lags."
         if (share := float(self.sample_stats["diverging"].mean())) > 0.05:
             return (

@@ -130,7 +130,7 @@ class Screen(Outcome):
         *names : str
             From 2 to 8 series. Lags are measured from the first.
         **options
-            Keyword arguments of `bioacgp.gplag.fit`. By default, `kernel`, `nu`, `allow_inverted`, `seed`
+            Keyword arguments of `bioacgp.gplag.fit`. By default, `kernel`, `nu`, `allow_inverted`, `seed`, `cycle`
             and the range of lags are the screen's.
 
         Returns
@@ -145,6 +145,7 @@ class Screen(Outcome):
         """
         series = {name: self.series[name] for name in match(names, [*self.series], "The screen")}
         same = {name: self.settings[name] for name in ("kernel", "nu", "allow_inverted", "seed")}
+        same["cycle"] = self.settings.get("cycle")
         if "max_lag" not in options:
             same |= {
                 "min_lag": self.frame.low * self.frame.spacing,

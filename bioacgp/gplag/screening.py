@@ -21,7 +21,7 @@ from ..errors import FitError, InputError
 from .data import frame_of
 from .joint import solve
 from .null_distribution import NO_LAG, compare, pair_estimates
-from .options import option_errors, prepare, settings_of
+from .options import option_errors, settings_of, singles
 from .pairs import SingleFit
 from .reading import Record, match, read_series
 from .screen_result import Screen
@@ -101,7 +101,7 @@ def _refine(
 
     def profiled(place: int) -> dict[str, Any]:
         row, two = best[place], [fits[name] for name in found.loc[best[place], ["first", "second"]]]
-        theta, _, _, peaks = solve(two, thetas[row : row + 1], np.zeros(1), inverts)
+        theta, _, _, peaks, _ = solve(two, thetas[row : row + 1], np.zeros(1), inverts)
         signs = 1 - 2.0 * peaks["inverted"].to_numpy()[:1]
         return {
             **pair_estimates(theta[None], signs, two[0].frame, two[0].form).iloc[0],
@@ -136,6 +136,10 @@ def screen(
     by: str | None = None,
     value: str | None = None,
     unit: str | None = None,
+    events: bool | None = None,
+    bin_width: float | str | None = None,
+    effort: Table | None = None,
+    cycle: float | str | bool | None = None,
     kernel: str | None = None,
     nu: float = 1.5,
     min_lag: float | None = None,
@@ -169,6 +173,18 @@ def screen(
         A long table's columns of names and of values. They are found if there is no other choice.
     unit : str, optional
         What the times count, such as "days". For dates, it chooses the unit of the lags.
+    events : bool, optional
+        Whether each row is one event, such as a detection, to be counted in bins. By default it is if the
+        table has a column of names and none of values but a confidence.
+    bin_width : float or str, optional
+        The width of those bins, in the unit of time, or for dates such as "30min". By default they are the
+        narrowest that hold two events on average, and number at most 3,000.
+    effort : str, Path or pandas.DataFrame, optional
+        When each series of events was being recorded: a row for each recording, with the series' name, a
+        `start` and an `end`. Other times are gaps. By default a series runs from its first event to its last.
+    cycle : float, {"day", "week", "year"} or False, optional
+        The period of a cycle that the series follow, in the unit of time. The cycle is then fitted, and the
+        lag and the test are of what is left. By default a shared cycle gets a warning; False does not look.
     kernel : {"LExp", "LMat", "LRBF", "S1", "S2", "S3", "S4"}, optional
         The kernel of every pair. By default, the likelier of LExp and LMat for the series fitted singly.
     nu : {0.5, 1.5, 2.5}, default 1.5
@@ -210,20 +226,30 @@ def screen(
     ('series1', 'series2', 2, True)
     """
     options: dict[str, Any] = {"kernel": kernel, "nu": nu, "allow_inverted": allow_inverted, "nulls": nulls}
-    if problems := option_errors(options := options | {"intervals": intervals, "seed": seed}):
+    if problems := option_errors(options := options | {"intervals": intervals, "seed": seed, "cycle": cycle}):
         raise InputError(problems)
     series = with_target(series, target)
     record = (
         table
         if isinstance(table, Record)
-        else read_series(table, time, series, by=by, value=value, unit=unit)
+        else read_series(
+            table,
+            time,
+            series,
+            by=by,
+            value=value,
+            unit=unit,
+            events=events,
+            bin_width=bin_width,
+            effort=effort,
+        )
     )
     wanted, doubts = choose(record, pairs, target, isinstance(min_lag, Real) and max_lag != -min_lag)
     usable, names = usable_pairs(wanted, record), {name for pair in wanted for name in pair}
     kept = {name: own for name, own in record.series.items() if name in names}
     frame = frame_of([*kept.values()], min_lag, max_lag)
-    chosen, own_fits = prepare([*kept.values()], frame, kernel, nu, 2)
-    fits = dict(zip(kept, own_fits))
+    alone = singles([*kept.values()], record.clock, frame, options, 2)
+    fits, doubts = dict(zip(kept, alone.fits)), doubts + alone.doubts(record.clock)
     saved = open_run(checkpoint, "screen", (kept, usable), options | {"lags": frame.lags})
     tried = [(fits[a], fits[b]) for a, b in usable]
     with executor.using(client):
@@ -239,7 +265,9 @@ def screen(
     columns = (
         "first second lag lower upper dissimilarity correlation gain p_value fdr simulations converged note"
     )
-    settings = settings_of(record, chosen, options, found[found["lag"].notna()], doubts)
+    settings = (
+        settings_of(record, alone.kernel, options, found[found["lag"].notna()], doubts) | alone.settings()
+    )
     result = Screen(kept, record.clock, frame, found[columns.split()].reset_index(drop=True), settings)
     result.warn()
     return result

@@ -31,14 +31,50 @@ def path_key(name: object) -> tuple[str, ...]:
     return *folders, PurePosixPath(last).stem if is_audio(Path(last)) else last
 
 
+def _named_sites(files: pd.Series, sites: pd.Series, where: str) -> pd.Series:
+    """The site that each file's name holds, or else its nearest folder's. A longer name beats a part of it."""
+    patterns = {
+        site: re.compile(rf"(?<![^\W_]){re.escape(cell_text(site).casefold())}(?![^\W_])")
+        for site in sites
+        if cell_text(site)
+    }
+    found, problems = {}, []
+    for file in files.unique():
+        *folders, name = path_key(file)
+        among = [[site for site in patterns if path_key(site) == (part,)] for part in folders[::-1]]
+        inside = [site for site, pattern in patterns.items() if pattern.search(name)]
+        inside = [
+            site
+            for site in inside
+            if not any(
+                site != other and patterns[site].search(cell_text(other).casefold()) for other in inside
+            )
+        ]
+        fits = {*inside, *next(filter(None, among), [])}
+        if len(fits) != 1:
+            problems.append(
+                f"{where}: {f'the sites {listing(sorted(fits))} all fit' if fits else 'no site is named by the folder or the name of'} {file}."
+            )
+        found[file] = next(iter(fits), None)
+    if problems:
+        raise InputError(problems[:10])
+    return files.map(found)
+
+
 def join(shares: pd.DataFrame, details: str | Path | pd.DataFrame) -> pd.DataFrame:
-    """`shares`, whose first column is `file` or `site`, with the other columns of `details` as text."""
-    found, role = Findings(), str(shares.columns[0])
-    cells = read_cells(details, found, lambda header: name_key(header) in _KEYS[role].split())
+    """`shares`, which has a `file` or a `site` in each row, with the other columns of `details` as text."""
+    found, roles = Findings(), ["file", "site"] if "file" in shares else ["site"]
+    cells = read_cells(
+        details, found, lambda header: any(name_key(header) in _KEYS[role].split() for role in roles)
+    )
+    role = next((own for own in roles if usual_column(cells, _KEYS[own])), roles[0])
     if (column := usual_column(cells, _KEYS[role])) is None:
+        wanted = " or ".join(map(repr, roles))
         raise InputError(
-            f"{cells.attrs['name']}: it needs a column '{role}'. The columns are {listing(cells, 30)}."
+            f"{cells.attrs['name']}: it needs a column {wanted}. The columns are {listing(cells, 30)}."
         )
+    if role not in shares:
+        shares = shares.assign(site=_named_sites(shares["file"], cells[column], cells.attrs["name"]))
     name, others, by_name = cells.attrs["name"], cells.drop(columns=column), defaultdict(list)
     for place, key in enumerate(map(path_key, cells[column])):
         by_name[key[-1]].append((place, key))

@@ -105,8 +105,10 @@ def methods(fit: CompositionFit) -> str:
         f"{len(fit.table):,} rows with bioacgp {fit.version}.",
         "Their square roots followed the elliptically symmetric "
         "angular Gaussian distribution (Paine et al. 2018)"
-        + ", truncated to the non-negative orthant" * settings["truncated"]
+        + ", truncated to the non-negative orthant" * (settings["truncated"] and not design.censored)
         + ", in the regression of Schwob et al. (2025).",
+        "Unlike in that paper, the latent normal vector had the linear predictor as its mean, and its negative entries were censored to zero (Butler and Glasbey 2008), so that a part could be absent."
+        * design.censored,
         "Each row's counts were multinomial, given its shares." * design.counts,
         f"A zero was interval-censored, below {design.rounding / 2:g} in the table's unit."
         * bool(design.rounding),
@@ -132,7 +134,7 @@ def methods(fit: CompositionFit) -> str:
         )
         * (not priors["paper"] and len(design.parts) > 2),
         "The normalising constant was approximated by expectation propagation."
-        * (settings["truncated"] and len(design.parts) > 3),
+        * (settings["truncated"] and len(design.parts) > 3 and not design.censored),
         (
             "Spatial effects were a linear model of coregionalisation "
             "of Matérn 3/2 fields, whose ranges had a "
@@ -143,8 +145,13 @@ def methods(fit: CompositionFit) -> str:
         * bool(design.coords),
         f"The fields were nearest-neighbour Gaussian processes with {settings['sparse']} neighbours "
         "(Datta et al. 2016)." * bool(settings["sparse"]),
-        f"We ran {count(settings['chains'], 'chain')} of the No-U-Turn "
-        "sampler (Hoffman and Gelman 2014) in BlackJAX, "
+        f"We ran {count(settings['chains'], 'chain')} of "
+        + (
+            "Hamiltonian Monte Carlo (Neal 2011)"
+            if settings.get("sampler") == "HMC"
+            else "the No-U-Turn sampler (Hoffman and Gelman 2014)"
+        )
+        + " in BlackJAX, "
         f"each for {fit.sample_stats.sizes['step']:,} draws after {settings['warmup']} of warm-up (seed "
         f"{settings['seed']}). R-hat was at most {summary['r_hat'].max():.3f}, "
         "and the effective sample size at "
@@ -154,11 +161,13 @@ def methods(fit: CompositionFit) -> str:
 
 
 _REFERENCES = {
+    "Butler": "Butler, A. and Glasbey, C. (2008). A latent Gaussian model for compositional data with zeros. Journal of the Royal Statistical Society C, 57, 505–520.",
     "Datta": "Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical "
     "nearest-neighbor Gaussian process models for large geostatistical datasets. "
     "Journal of the American Statistical Association, "
     "111, 800–812.",
     "Hoffman": NUTS,
+    "Neal": "Neal, R. M. (2011). MCMC using Hamiltonian dynamics. In Handbook of Markov Chain Monte Carlo, 113–162. CRC Press.",
     "Paine": "Paine, P. J., Preston, S. P., Tsagris, M. and Wood, A. T. A. (2018). An elliptically symmetric "
     "angular Gaussian distribution. Statistics and Computing, 28, 689–697.",
     "Schwob": "Schwob, M. R., Hooten, M. B., Calzada, N. M. and Keitt, T. H. (2025). Spatial "

@@ -104,6 +104,7 @@ def methods(fit: DialectFit) -> str:
         "weighted for their size." * (settings["weights"] == "shrunk"),
         f"Spatial structure was tested by a Mantel test, with {settings['permutations']} permutations of "
         f"whole sites (seed {settings['seed']}).",
+        "The mean field was coloured by classical multidimensional scaling, and divided into areas by Ward's clustering, with a Bayesian bootstrap of the sites for their certainty.",
         f"z maps compare distances with those of {settings['nulls']} corpora in which {settings['resample']} "
         "were given to sites at random." * (fit.atlas is not None),
     ]
@@ -138,6 +139,26 @@ def _player(fit: DialectFit) -> Player | Picture:
         wav = base64.b64encode(fit.sound(tuple(place)).wav()).decode()
         spots.append(Spot(x, 1 - y, "Longitude {:.4g}, latitude {:.4g}".format(*place), wav))
     return Player(image._replace(caption=f"{caption} Click the map to hear the nearest ▶."), spots)
+
+
+def _areas(fit: DialectFit, areas: Any) -> Section:
+    number, sure = int(areas["area"].max()), float((areas["certainty"] >= 0.95).sum() / areas["area"].count())
+    colours = "Places that sound alike have like colours, by multidimensional scaling. Noise is coloured too, so read the test first."
+    blocks: list[Any] = [
+        picture(lambda figure: plots.plot_colours(fit, ax=figure.subplots()), (6, 6), colours, "colours")
+    ]
+    if number == 1:
+        return Section("Dialect areas", [*blocks, "The sites do not fall into separate areas."])
+    caption = f"The {number} areas. They fade to white where resampling the sites would move a place to another area."
+    blocks += [
+        picture(lambda figure: plots.plot_areas(fit, areas, figure.subplots()), (7, 6), caption, "areas"),
+        f"Of the map, {sure:.0%} stays in its area in at least 95% of the replicates. A gradual change is also cut into areas, but with broad borders.",
+        _row(
+            "How often a border passes each place.",
+            lambda ax: plots.plot_map(fit, areas["border"], "Share of replicates", ax, cmap="Greys", vmin=0),
+        ),
+    ]
+    return Section("Dialect areas", blocks)
 
 
 def _mean(fit: DialectFit) -> Section:
@@ -178,8 +199,8 @@ def _variation(fit: DialectFit) -> Section:
     if fit.atlas is not None:
         caption = (
             "The map of maps, for the covariance. Each small map is measured from its own place (+), in "
-            "standard deviations above corpora with no pattern. Red areas differ from that place. Some "
-            "values above 2 are to be expected by chance."
+            "normal scores among corpora with no pattern. Red areas differ from that place. By chance, about 2% "
+            "of a map lies above 2."
         )
         blocks.append(
             picture(
@@ -221,11 +242,15 @@ def _checks(fit: DialectFit) -> Section:
     return Section("Checks", blocks)
 
 
-def report(fit: DialectFit, *, files: Files | None = None) -> str:
-    """The whole report as HTML."""
+def report(fit: DialectFit, *, files: Files | None = None, areas: Any = None) -> str:
+    """The whole report as HTML. `areas` are those of `fit.areas`, if they are at hand."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # remote places are hatched instead
-        sections = [Section("The map", [_player(fit)]), _mean(fit)]
+        sections = [
+            Section("The map", [_player(fit)]),
+            _areas(fit, fit.areas() if areas is None else areas),
+            _mean(fit),
+        ]
         sections += [_variation(fit)] if "covariance" in fit.bandwidths else []
     paragraph = methods(fit)
     cited = [reference for author, reference in _REFERENCES.items() if author in paragraph]

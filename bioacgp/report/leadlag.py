@@ -38,14 +38,29 @@ def answer(fit: LagFit | Screen) -> list[str]:
         said.append(
             f"Once aligned, their correlation apart from noise is {alike['estimate']:.2f} "
             f"({alike['lower']:.2f} to {alike['upper']:.2f}), a dissimilarity of {a['estimate']:.2f}. "
-            f"Unrelated series would seldom match so well ({p_text})."
+            + f"Unrelated series would seldom match so well ({p_text})."
+            * (not fit.settings.get("noticed_cycle"))
         )
     unit = f"Lags are in the unit of the column {fit.clock.name}. " * (not fit.clock.unit)
     competing = (
         isinstance(fit, LagFit) and fit.settings["method"] == "ml" and len(fit.peaks) >= len(fit.series)
     )
-    brackets = "Brackets hold 95% intervals" + ", around the best of several lags" * competing
+    brackets = "Brackets hold 95% intervals" + ", around the first of several lags" * competing
     return [*said, f"{unit}{brackets}. A series that leads need not be a cause."]
+
+
+def _cycle_methods(fit: LagFit | Screen) -> list[str]:
+    if not fit.settings.get("cycles"):
+        return []
+    period, _, _, harmonics, degree = fit.settings["cycles"]["form"]
+    return [
+        f"A cycle of {period:g} {fit.clock.unit}".strip()
+        + f" was first fitted to each series by generalised least squares, with {count(harmonics, 'harmonic')}"
+        + f" whose coefficients drifted as polynomials of degree {degree}" * bool(degree)
+        + ". Lags and tests were of the residuals, and simulated series had each one's own innovations, shuffled within phases of the cycle.",
+        "The shift between two cycles maximised their correlation, and its interval came from a wild bootstrap of whole cycles."
+        * isinstance(fit, LagFit),
+    ]
 
 
 def methods(fit: LagFit | Screen) -> str:
@@ -60,6 +75,7 @@ def methods(fit: LagFit | Screen) -> str:
     sentences = [
         f"We analysed {what} with the Gaussian process for lead and lag (GPlag; Mu et al. 2024), in "
         f"bioacgp {fit.version}.",
+        *_cycle_methods(fit),
         f"The kernel was {settings['kernel']}"
         + f" with smoothness {settings['nu']:g}" * (settings["kernel"] in ("LMat", "S1"))
         + ", chosen over the other of LExp and LMat by the likelihood of the series alone"
@@ -72,7 +88,8 @@ def methods(fit: LagFit | Screen) -> str:
         "Estimates maximised the restricted likelihood, and intervals came from its profile."
         * (settings.get("method") != "bayes"),
         "A lag's interval held the lags within 1.92 to 3 units of the maximum log likelihood, with that "
-        "cutoff chosen to enclose 95% of the area under the profile." * (settings.get("method") != "bayes"),
+        "cutoff chosen to enclose 95% of the area under the profile. Of separate peaks within it, the shortest lag was reported."
+        * (settings.get("method") != "bayes"),
         "Each pair's likelihood ratio against unrelated series was compared with "
         f"{sizes[sizes > 0].min():,} or more "
         "simulated from the series' separate fits (a parametric bootstrap)." * bool(sizes.any()),
@@ -118,6 +135,7 @@ def _stacked(
 def _aligned(fit: LagFit) -> list[Any]:
     both = [partial(plots.plot_series, fit, shifted=shifted) for shifted in (False, True)]
     caption = "The series as they were recorded, and then shifted by their lags. Replicates are averaged."
+    caption += " The lower panel is without their cycles." * bool(fit.settings.get("cycles"))
     cut = max(len(np.unique(own.time)) for own in fit.series.values()) > plots.MOST_DRAWN
     curves = [partial(plots.plot_profile, fit, name) for name in [*fit.series][1:]]
     return [
@@ -135,7 +153,7 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
     blocks = _aligned(fit)
     if len(fit.peaks) >= len(fit.series):
         blocks += [
-            "These lags fit about equally well. The loss is the drop in log likelihood from the best.",
+            "These lags are within 3 units of the highest log likelihood, and the loss is how far. Of those that tie, the shortest is reported, and comes first.",
             table(fit.peaks.drop(columns="within")),
         ]
     if fit.settings["method"] == "bayes":
@@ -152,8 +170,11 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
         "its path."
     )
     estimates = table(fit.summary().dropna(axis=1, how="all"), {"r_hat": ".3f", "ess": ".0f"})
+    caption = "Each series' average cycle, over the phases at which it was recorded."
+    cycles = [partial(plots.plot_cycles, fit)] * bool(fit.settings.get("cycles"))
     return [
-        Section("The lag", blocks),
+        *(Section("The cycle", [_stacked(caption, [draw], name="cycles")]) for draw in cycles),
+        Section("The lag beneath the cycle" if cycles else "The lag", blocks),
         Section("Beside other methods", [others, table(baselines)]),
         Section(
             "Predictions",

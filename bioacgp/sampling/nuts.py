@@ -31,6 +31,7 @@ class Target(NamedTuple):
     log_density: Callable[[Array, Any], Array]
     record: Callable[[Array, Any], Any]  # what to keep of a draw
     refresh: Callable[[Array, Array, Any], Array] | None = None  # a further valid move, from a random key
+    duration: float | None = None  # the mean integration time of plain HMC, or None for NUTS
 
     def __reduce__(self) -> tuple:
         import cloudpickle  # it comes with Dask
@@ -77,7 +78,13 @@ def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]
         key, first, second = jax.random.split(key, 3)
         x = target.refresh(first, x, data) if target.refresh else x
         most = 8 if len(x) < 2000 else 6  # 255 steps, or 63 where they are costly
-        sampler = blackjax.nuts(log_density, size, variances, max_num_doublings=most)
+        if target.duration:
+            second, third = jax.random.split(second)
+            shrink, stretch = jax.random.uniform(third, (2,)) + 0.5
+            steps = jnp.ceil(stretch * jnp.minimum(target.duration / size, 2**most / 1.5)).astype(int)
+            sampler = blackjax.hmc(log_density, shrink * size, variances, steps)
+        else:
+            sampler = blackjax.nuts(log_density, size, variances, max_num_doublings=most)
         state, info = sampler.step(second, sampler.init(x))
         fared = info.is_divergent, info.num_integration_steps, info.acceptance_rate, info.energy
         seen = jnp.stack([state.position - x, state.logdensity_grad])
