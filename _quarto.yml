@@ -28,6 +28,7 @@ website:
         - guides/dialects.ipynb
         - guides/compositions.ipynb
         - guides/leadlag.ipynb
+        - guides/season.ipynb
     - title: Course
       collapse-level: 2
       contents:

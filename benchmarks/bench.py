@@ -44,8 +44,10 @@ def cases(short: bool, work: Path) -> Iterator[Case]:
             yield f"species rough {seed}", "hundred", [206.0], {"seed": seed}
             yield f"species nested {seed}", "nested", [100], {"seed": seed}
             yield f"species large {seed}", "nested", [2000], {"seed": seed}
-        yield "woodpeckers ours", "woodpeckers", [], {"ess": 1500}
-        yield "woodpeckers peer", "woodpeckers", [10_000], {}
+            yield f"woodpeckers ours {seed}", "woodpeckers", [], {"ess": 1500, "seed": seed}
+            yield f"woodpeckers peer {seed}", "woodpeckers", [4000], {"seed": seed}
+            yield f"sites ours {seed}", "sites", [], {"seed": seed}
+            yield f"sites peer {seed}", "sites", [200], {"seed": seed}
         yield "lags", "lags", [], {}
     yield "frogs ours", "frogs", [], {}
     if not short:

@@ -103,12 +103,21 @@ def targets(f: Found) -> Iterator[Callable[[], tuple]]:
 
         yield faster
     yield lambda: ("The zebra finches", "Converged in 2 minutes", *fitted("finch", 120))
-    yield lambda: (
-        "The woodpeckers",
-        "An ESS of 1,500 in 5 minutes",
-        f"{(own := f['woodpeckers ours'])['ess']:,.0f} in {span(own['seconds'])}",
-        own["ess"] >= 1500 and own["seconds"] <= 300,
-    )
+
+    def woodpeckers() -> tuple:
+        (words, met), ess = (
+            fitted("woodpeckers ours", 90),
+            min(run["ess"] for run in runs(f, "woodpeckers ours")),
+        )
+        return (
+            "The woodpeckers",
+            "An ESS of 1,500 in 90 s",
+            f"{ess:,.0f} or more in {words}",
+            met and ess >= 1500,
+        )
+
+    yield woodpeckers
+    yield lambda: ("2,000 sites of 5 parts", "Converged in 8 minutes", *fitted("sites ours", 480))
     yield lambda: ("`shapes --quick` on the finches", "30 s", span(t := f["quick"]["seconds"]), t <= 30)
     yield lambda: ("`import bioacgp`", "Under 1 s", span(t := f["start"]["import"]), t < 1)
     yield lambda: ("`bioacgp --help`", "Under 1 s", span(t := f["start"]["help"]), t < 1)
@@ -164,7 +173,9 @@ def samplers(f: Found) -> str:
         "species large": "2,000 calls, of 200 animals",
         "finch": "The zebra finches, from the files to the report",
         "woodpeckers ours": "The woodpeckers",
-        "woodpeckers peer": "*The same by the paper's algorithm, 10,000 iterations a chain*",
+        "woodpeckers peer": "*The same by the paper's algorithm, 4,000 iterations a chain*",
+        "sites ours": "2,000 sites of 5 parts",
+        "sites peer": "*The same by the paper's algorithm, 200 iterations a chain*",
         "lags": "A pair of 100 points each, `method='bayes'`",
     }
     header = "Fit | Seeds | Time | Without compiling | Memory | R-hat | ESS | ESS a second | Converged"
@@ -265,8 +276,8 @@ out their means.
 
 ## Samplers
 
-R-hat and ESS are the worst of any quantity in the summary, with any seed. The paper's algorithm for the
-woodpeckers is `benchmarks/slicing.py`. The lag's posterior is timed without its test. An ESS from chains that
+R-hat and ESS are the worst of any quantity in the summary, with any seed. The paper's algorithm for
+shares is `benchmarks/slicing.py`. The lag's posterior is timed without its test. An ESS from chains that
 have not converged is only a rough guide.
 
 {samplers(f)}

@@ -99,21 +99,36 @@ def finches(full: str, quick: str) -> Figures:
     return found | mixing(fit.summary()) | {"ratios": sorted(pairs[1] / pairs[0])}
 
 
-def woodpeckers(iterations: int = 0, **options: Any) -> Figures:
+def _shares(table: pd.DataFrame, roles: tuple, iterations: int, reading: dict, options: dict) -> Figures:
     """Our sampler; or so many `iterations` of the paper's."""
     import slicing
-    from woodpeckers import PARTS, ROLES, fitted, spring
 
-    from bioacgp.esag import fitting, model, reading
+    from bioacgp.esag import fitting, model
+    from bioacgp.esag.reading import read_shares
 
     if not iterations:
-        fit, figures = timed(lambda: fitted(progress=False, **options))
+        fit, figures = timed(lambda: bg.esag.fit(table, *roles, progress=False, **reading, **options))
         return figures | mixing(fit.summary()) | {"converged": fit.converged}
-    table, design, _ = reading.read_shares(spring(), PARTS, *ROLES, categorical=["avg_rating"])
+    table, design, _ = read_shares(table, *roles, **reading)
     design = fitting.prepare(table, design, "default", 0, True, 4, 500, 300, None, 400, None)[0]
     data, _ = model.assemble(table, design, bg.esag.Priors(), None, np.ones(len(table), bool))
-    summary, figures = timed(lambda: slicing.summary(data, design, iterations))
+    summary, figures = timed(lambda: slicing.summary(data, design, iterations, **options))
     return figures | mixing(summary) | {"converged": bg.results.unconverged(summary) is None}
+
+
+def woodpeckers(iterations: int = 0, **options: Any) -> Figures:
+    """The paper's model of its own data."""
+    from woodpeckers import PARTS, ROLES, spring
+
+    return _shares(spring(), (PARTS, *ROLES), iterations, {"categorical": ["avg_rating"]}, options)
+
+
+def sites(iterations: int = 0, **options: Any) -> Figures:
+    """The paper's simulation, with 2,000 sites of 5 parts."""
+    made = bg.esag.simulate(2000, 5)
+    return _shares(
+        made.table, (made.parts, ["x1", "x2"], ["east", "north"], ["z"], "part1"), iterations, {}, options
+    )
 
 
 def frogs(**options: Any) -> Figures:

@@ -15,6 +15,8 @@ from scipy.stats import multivariate_normal
 
 import bioacgp as bg
 from bioacgp.esag import dispersion, orthant
+from bioacgp.esag.censoring import shares_of
+from bioacgp.esag.diagnostics import csd
 from bioacgp.esag.simulation import Simulation
 
 ROLES = {"covariates": ["x1", "x2"], "coords": ["east", "north"], "uncertainty": ["z"]}
@@ -130,6 +132,64 @@ def coverage(sets: int, first: int, out: str) -> None:
     table = pd.DataFrame([json.loads(file.read_text()) for file in Path(out).glob("*.json")])
     for score in ("fitted logS", "fitted CSD", "new logS", "new CSD"):
         table[f"gain {score}"] = table[f"ESAG {score}"] - table[f"ESAG+ {score}"]
+    print(
+        table.agg(["mean", "sem", "min", "max"]).T.round(4).to_string(), (table.filter(like="gain") > 0).sum()
+    )
+
+
+def survey(seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """Counts of 1 to several hundred at 16 sites on 16 days; and the true effect of habitat on each part."""
+    rng, site, day = (
+        np.random.default_rng(seed),
+        np.repeat(range(16), 16),
+        np.tile(np.linspace(100, 190, 16), 16),
+    )
+    plain = (
+        np.array([5, 4, 2.5])
+        + np.outer(np.sin((day - 100) / 30), [0, 1, -1])
+        + rng.normal(0, 0.6, (16, 3))[site]
+    )
+    wood, noise = np.array([1, -1, 0]), rng.normal(size=(2000, *plain.shape))
+    shares = shares_of(plain + np.outer(site % 2, wood) + rng.normal(size=plain.shape))
+    counts = rng.multinomial(np.ceil(rng.lognormal(2.7, 1.3, len(site))).astype(int), shares)
+    table = pd.DataFrame(counts, columns=[*"abc"]).assign(
+        site=site.astype(str), day=day, habitat=np.where(site % 2, "wood", "field")
+    )
+    return table, np.mean(shares_of(plain + wood + noise) - shares_of(plain + noise), axis=(0, 1))
+
+
+def weighed(seed: int) -> dict[str, float]:
+    """Fit half of a survey's rows as counts and with equal weights, and score the other half's counts."""
+    (table, truth), found = survey(seed), {}
+    fitted, new = (table[(table.index + table.index // 16) % 2 == half] for half in (0, 1))
+    counts = new[[*"abc"]].to_numpy()
+    for name, options in {"counts": {}, "equal": {"counts": False, "rounding": 0, "censored": True}}.items():
+        short = {"chains": 2, "warmup": 200, "draws": 300, "max_draws": 300, "progress": False, "seed": seed}
+        fit = bg.esag.fit(fitted, [*"abc"], formula="habitat + s(day) + (1 | site)", **options, **short)
+        effects, spreads = (
+            fit.effects().query("covariate == 'habitat'"),
+            fit.summary().query("parameter.str.contains('sd .*site')"),
+        )
+        expected = fit.predict(new, draws=100)[[*"abc"]].to_numpy()
+        found |= {
+            f"{name} r_hat": fit.summary()["r_hat"].max(),
+            f"{name} held habitat": bg.scoring.coverage(truth, effects["lower"], effects["upper"]),
+            f"{name} held site sd": bg.scoring.coverage(np.full(3, 0.6), spreads["lower"], spreads["upper"]),
+            f"{name} log loss": -np.sum(counts * np.log(expected)) / counts.sum(),
+            f"{name} CSD": np.mean(csd(counts / counts.sum(axis=1, keepdims=True), expected)),
+        }
+    return found
+
+
+@main.command()
+@click.option("--sets", default=40)
+@click.option("--first", default=0, help="The seed to start at.")
+def counts(sets: int, first: int) -> None:
+    """Coverage with site effects and unequal counts, and held-out scores beside equal weights."""
+    warnings.simplefilter("ignore", UserWarning)
+    table = pd.DataFrame([weighed(seed) for seed in range(first, first + sets)])
+    for score in ("log loss", "CSD"):
+        table[f"gain {score}"] = table[f"equal {score}"] - table[f"counts {score}"]
     print(
         table.agg(["mean", "sem", "min", "max"]).T.round(4).to_string(), (table.filter(like="gain") > 0).sum()
     )

@@ -69,7 +69,7 @@ def size(corpora: int) -> None:
         }
         table = bg.dcov.fit(tokens, nulls=0, permutations=199, **options).summary()
         rejected.append(table.query("parameter == 'p_value'").set_index("group")["estimate"] <= 0.05)
-        for resample in ("speakers", "tokens") if seed < 60 else ():
+        for resample in ("speakers", "tokens") if seed < 300 else ():
             fit = bg.dcov.fit(tokens, nulls=50, permutations=19, resample=resample, **options)
             for field in ("mean", "covariance"):
                 z = fit.map_of_maps(field=field).to_series().dropna()
@@ -77,6 +77,32 @@ def size(corpora: int) -> None:
     print("Rejections:", pd.DataFrame(rejected).mean().to_dict())
     table = pd.DataFrame(spreads, columns=["resample", "field", "mean z", "share above 2"])
     print(table.groupby(["resample", "field"]).agg(["mean", "sem"]).round(3).to_string())
+
+
+@main.command()
+@click.option("--corpora", default=50)
+def areas(corpora: int) -> None:
+    """How many areas are found, and how often a place of each certainty is in the right one."""
+    for shift in (0, 0.75, 1.5):
+        numbers, places = [], []
+        for seed in range(corpora):
+            tokens = bg.dcov.simulate(sites=60, boundary=53, shift=shift, seed=seed)
+            found = bg.dcov.fit(tokens, nulls=0, permutations=199, cells=300, seed=seed).areas()
+            numbers.append(int(found["area"].max()))
+            if shift and numbers[-1] == 2:
+                table = found[["area", "certainty"]].to_dataframe().dropna().reset_index()
+                agree = (table["area"] == 1) == (table["latitude"] > 53)
+                places.append(table.assign(right=agree == (agree.mean() > 0.5)))
+        print(
+            f"Shift {shift}: corpora by their number of areas {pd.Series(numbers).value_counts().to_dict()}"
+        )
+        if places:
+            table = pd.concat(places)
+            print(
+                table.groupby(pd.cut(table["certainty"], [0, 0.7, 0.949, 1]), observed=True)["right"]
+                .agg(["mean", "size"])
+                .round(3)
+            )
 
 
 @main.command()

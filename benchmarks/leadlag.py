@@ -109,6 +109,54 @@ def nulls(tests: int) -> None:
         print(f"{name}: alone, screened {shares}; discoveries {np.sum(pooled['fdr'] <= 0.05)}", flush=True)
 
 
+def choruses(seed: int, kind: str, days: int, dissimilarity: float) -> pd.DataFrame:
+    """Hourly series whose cycles are 1.3 hours apart, and whose residuals, if related, are 4.5 apart."""
+    table = bg.gplag.simulate(
+        24 * days, lags=[0, 4.5], dissimilarity=dissimilarity, b=0.4, scales=0.5, noise=0.15, seed=seed
+    )
+    t, rng = table.pop("time"), np.random.default_rng([seed, 1])
+    for name, shift in zip(table, (0, 1.3)):
+        dawn = 6 + shift - (kind == "drifting") * t / 24 / days
+        cycle = np.exp(4 * (np.cos(2 * np.pi * (t - dawn) / 24) - 1))
+        counted = np.sqrt(rng.poisson((0.1 + 20 * cycle) * np.exp(table[name])))
+        table[name] = counted if kind == "counts" else 4 * cycle + table[name]
+    return table.assign(hours=t)
+
+
+@main.command()
+@click.option("--sets", default=100)
+@click.option("--tests", default=300)
+def cycles(sets: int, tests: int) -> None:
+    """With a daily cycle: false links, and whether intervals hold its shift and the lag beneath it."""
+    for kind, days in (("steady", 5), ("counts", 7), ("drifting", 14)):
+        options, p, rows = {"max_lag": 30, "progress": False}, [], []
+        for seed in range(tests):
+            table = choruses(seed, kind, days, 1e3)
+            p.append(
+                bg.gplag.screen(table, cycle="day", nulls=19, intervals=0, seed=seed, **options)
+                .pairs["p_value"]
+                .item()
+            )
+        for seed in range(sets):
+            fit = bg.gplag.fit(choruses(seed, kind, days, 0.5), cycle="day", nulls=0, seed=seed, **options)
+            rows.append(
+                fit.summary()
+                .set_index("parameter")
+                .loc[["cycle_shift", "lag"], ["estimate", "lower", "upper"]]
+            )
+        plain = [
+            bg.gplag.screen(choruses(seed, kind, days, 1e3), nulls=0, intervals=0, **options)
+            for seed in range(sets)
+        ]
+        estimate, lower, upper = np.moveaxis(np.array(rows, float), 2, 0)
+        print(
+            f"{kind}, {days} days: linked {np.mean(np.array(p) <= 0.05):.3f}; shift and lag: medians {np.median(estimate, axis=0).round(2)},",
+            f"held {np.mean((lower <= [1.3, 4.5]) & (upper >= [1.3, 4.5]), axis=0)}; with no `cycle`: linked",
+            f"{np.mean([own.pairs['p_value'].item() <= 0.05 for own in plain])}, noticed {np.mean([own.settings['noticed_cycle'] == 24 for own in plain])}",
+            flush=True,
+        )
+
+
 def errors(table: pd.DataFrame, seed: int, **options: object) -> dict[str, float]:
     """The mean squared error on half the times, given the other half."""
     train = table.sample(frac=0.5, random_state=seed)

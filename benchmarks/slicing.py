@@ -98,11 +98,11 @@ def iterate(key: Any, flat: Any, sizes: tuple, masks: tuple, data: Data, gain: f
     return jnp.concatenate([piece.ravel() for piece in at]), tuple(tuned), kept
 
 
-def summary(data: Data, design: Any, iterations: int) -> pd.DataFrame:
+def summary(data: Data, design: Any, iterations: int, seed: int = 0) -> pd.DataFrame:
     """The standard summary of four chains, whose first fifth tunes the walks and is dropped."""
 
-    def chain(seed: int) -> dict:
-        rng, masks, draws = np.random.default_rng(seed), blocks(data), []
+    def chain(own_seed: int) -> dict:
+        rng, masks, draws = np.random.default_rng(own_seed), blocks(data), []
         flat, sizes = centred(mcmc.start(rng, data), data), tuple(np.full(len(own), 0.3) for own in masks)
         for number, key in enumerate(rng.integers(2**32, size=(iterations, 2), dtype=np.uint32)):
             flat, sizes, kept = iterate(key, flat, sizes, masks, data, 0.05 * (number < iterations // 5))
@@ -111,5 +111,7 @@ def summary(data: Data, design: Any, iterations: int) -> pd.DataFrame:
 
     with executor.workers() as workers:
         data = jax.device_put(data)
-        draws = jax.tree.map(lambda *parts: np.stack(parts), *workers.map(chain, range(4)))
+        draws = jax.tree.map(
+            lambda *parts: np.stack(parts), *workers.map(chain, range(4 * seed, 4 * seed + 4))
+        )
     return mcmc.summarise(mcmc.labelled(draws, design), design)

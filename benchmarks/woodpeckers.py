@@ -24,9 +24,17 @@ def spring() -> pd.DataFrame:
     return bg.datasets.woodpeckers()[0].query("season == 'spring'")
 
 
-def fitted(**options: Any) -> Any:
-    """The paper's model of them."""
-    return bg.esag.fit(spring(), PARTS, *ROLES, categorical=["avg_rating"], **options)
+def rounded() -> pd.DataFrame:
+    """The other seasons' recordings in whole percentages, of which a sixth are zero."""
+    table = bg.datasets.woodpeckers()[0].query("season != 'spring'")
+    return table.assign(**(100 * table[PARTS].div(table[PARTS].sum(axis=1), axis=0)).round())
+
+
+def fitted(table: pd.DataFrame | None = None, **options: Any) -> Any:
+    """The paper's model, by default of the spring."""
+    return bg.esag.fit(
+        spring() if table is None else table, PARTS, *ROLES, categorical=["avg_rating"], **options
+    )
 
 
 @click.group()
@@ -43,6 +51,23 @@ def fit(ess: int, seed: int) -> None:
     result.save(OUT / "fit.nc")
     show(result)
     print(result.effects().round(3).to_string(), result.checks().round(3).to_string(), sep="\n")
+
+
+@main.command()
+@click.option("--seeds", default=3)
+@click.option("--truncated", is_flag=True, help="Fit ESAG+, in place of the censored model.")
+def zeros(seeds: int, truncated: bool) -> None:
+    """Fit the rounded table, and check its zeros."""
+    for seed in range(seeds):
+        result = fitted(rounded(), seed=seed, censored=not truncated, progress=False)
+        summary, checks = result.summary(), result.checks()
+        print(
+            f"Seed {seed}: {result.settings['seconds']:.0f} s, R-hat {summary['r_hat'].max():.3f}, ESS {summary['ess'].min():.0f}"
+        )
+        print(
+            checks[checks["statistic"].str.contains("below") | checks["stands_out"]].round(3).to_string(),
+            flush=True,
+        )
 
 
 @main.command()

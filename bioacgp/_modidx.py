@@ -616,6 +616,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'bioacgp/datasets/recordings.py'),
                                              'bioacgp.datasets.recordings.read_rdata': ( 'datasets/recordings.html#read_rdata',
                                                                                          'bioacgp/datasets/recordings.py')},
+            'bioacgp.datasets.season': { 'bioacgp.datasets.season.write_demo_season': ( 'datasets/season.html#write_demo_season',
+                                                                                        'bioacgp/datasets/season.py')},
             'bioacgp.datasets.synthetic': { 'bioacgp.datasets.synthetic._recording': ( 'datasets/synthetic.html#_recording',
                                                                                        'bioacgp/datasets/synthetic.py'),
                                             'bioacgp.datasets.synthetic.evolve': ( 'datasets/synthetic.html#evolve',

@@ -60,6 +60,7 @@ FULL_LENGTH = {
     "shapes": r"The fit converged\..*250 draws a chain from 4 chains.*R-hat was (\S+) and .*? size was (\d+)",
     "study": r"The fit converged\..*250 draws a chain from 4 chains.*R-hat was (\S+) and .*? size was (\d+)",
     "compositions": r"We ran 4 chains .* after 300 of warm-up.*R-hat was at most (\S+), .*? at least (\d+)",
+    "season": r"We ran 4 chains .* after 300 of warm-up.*R-hat was at most (\S+), .*? at least (\d+)",
     "density": r"percentiles of 200 parametric bootstrap replicates",
     "recordings": r"calling animals a hectare.*timed by cross-correlation",
     "dialects": r"Mantel test, with 999 permutations",

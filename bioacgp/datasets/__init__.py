@@ -13,6 +13,7 @@ _NAMES = {
     "write_demo_calls": "synthetic",
     "write_demo_corpus": "accents",
     "write_demo_duet": "duet",
+    "write_demo_season": "season",
     "write_demo_shares": "mixes",
     "write_demo_survey": "chorus",
     "frogs": "chorus",

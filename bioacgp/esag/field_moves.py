@@ -126,7 +126,7 @@ def translate(normals: Array, flat: Array, data: Data, paper: bool) -> Array:
 
 
 def refresh(key: Array, flat: Array, data: Data, paper: bool) -> Array:
-    """The two updates that come before each NUTS transition."""
+    """The two updates that come before each HMC transition."""
     (first, second), data = jax.random.split(key), rescaled(unpack(flat, data), data)
     normals = jax.random.normal(first, (data.site_level[0].shape[1], data.y.shape[1]))
     return update_loadings(second, translate(normals, flat, data, paper), data)

@@ -145,7 +145,7 @@ def _misfits(fit: CompositionFit) -> list[str]:
         for row in odd.itertuples()
     ]
     other = "`censored=False` (--truncated)" if fit.design.censored else "`censored=True` (--censored)"
-    advice = f" For the zeros, compare {other}." * bool(odd["statistic"].str.contains("zero").any())
+    advice = f" For the zeros, compare {other}." * bool(odd["statistic"].str.contains("below").any())
     return [f"Tables simulated from the fit differ from yours in {listing(named, 6)}.{advice}"] * bool(named)
 
 # %% ../../nbs/esag/fitting.ipynb #a6e50f5d
