@@ -77,3 +77,28 @@ def data() -> Path:
     if os.environ.get("BIOACGP_REQUIRE_DATA") == "1":
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
+
+
+@pytest.fixture
+def in_r(tmp_path):
+    """Runs R code in the test's folder, and gives each line that it prints."""
+    if not (program := shutil.which(os.environ.get("BIOACGP_RSCRIPT", "Rscript"))):
+        (pytest.fail if os.environ.get("BIOACGP_REQUIRE_R") == "1" else pytest.skip)(
+            "needs R, with ape, phytools and mgcv"
+        )
+
+    def run(code):
+        (tmp_path / "code.R").write_text(
+            f"suppressMessages(library(phytools)); options(digits=12)\n{code}", "utf-8"
+        )
+        done = subprocess.run(
+            [program, "code.R"],
+            cwd=tmp_path,
+            env=os.environ | {"LC_ALL": "C.UTF-8"},
+            capture_output=True,
+            timeout=120,
+        )
+        assert not done.returncode, done.stderr
+        return done.stdout.decode().splitlines()
+
+    return run

@@ -11,6 +11,7 @@ from pyproj import Geod
 from scipy.stats import ortho_group
 
 import bioacgp as bg
+from bioacgp.dcov.fields import normal_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")
 RNG = np.random.default_rng(0)
@@ -104,10 +105,18 @@ def test_a_z_map_is_a_distance_among_those_of_refitted_null_corpora():
     fit, distances = fitted(BANDWIDTHS[0], nulls=20, resample="tokens"), []
     residuals = np.concatenate([y - mean(place, BANDWIDTHS[0]) for y, place in zip(SITES, PLACES)])
     order = np.argsort(np.repeat(np.arange(9), SIZES), kind="stable")
+
+    def size(own):
+        return np.einsum("stpp->", own.corpus.samples["covariance"].values)
+
     for tokens, _ in fit.deals:
-        distances.append(middle(fitted(BANDWIDTHS[0], [residuals[tokens][order]]).distance_map(THERE))[1])
-    expected = (middle(fit.distance_map(THERE))[1] - np.mean(distances)) / np.std(distances, ddof=1)
-    assert middle(fit.z_map(THERE))[1] == pytest.approx(expected, abs=0.02)
+        null = fitted(BANDWIDTHS[0], [residuals[tokens][order]])
+        distances.append(null.distance_map(THERE).to_series().dropna() * size(fit) / size(null))
+    t = (fit.distance_map(THERE).to_series().dropna() - np.mean(distances, axis=0)) / np.std(
+        distances, axis=0, ddof=1
+    )
+    expected = normal_scores(t.to_numpy(), np.array(distances))
+    np.testing.assert_allclose(fit.z_map(THERE).to_series().dropna(), expected, atol=0.02)
 
 
 def test_principal_components_of_the_tokens():

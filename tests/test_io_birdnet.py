@@ -102,3 +102,45 @@ def test_rare_species_are_pooled_or_species_are_chosen(tmp_path):
 def test_a_fault_is_named(tmp_path, options, cause):
     with pytest.raises(bg.InputError, match=cause):
         bg.read_birdnet(write(tmp_path, "results.csv"), **options)
+
+
+DATED = {
+    "oak/A1_20240428_235958": [(0, TIT, 0.9), (3, PIE, 0.6)],
+    "oak/A1_20240429_060000": [(0, TIT, 0.9), (57, TIT, 0.9)],
+    "oak/A1_20240430_060000": [],
+    "ash/A12_20240429_060000": [(0, PIE, 0.7)],
+}
+
+
+@pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_gives_the_same_days_weeks_and_times(tmp_path, kind):
+    folder, columns = write(tmp_path, kind, DATED), ["site", "day_of_year", "detections", "Great Tit"]
+    days, weeks = (bg.read_birdnet(folder, per=per)[columns].to_numpy().tolist() for per in ("day", "week"))
+    assert days == [["ash", 120, 1, 0], ["oak", 119, 1, 1], ["oak", 120, 3, 2 / 3]]
+    assert weeks == [["ash", 120, 1, 0], ["oak", 113, 1, 1], ["oak", 120, 3, 2 / 3]]
+    events, effort, _ = bg.read_birdnet_times(folder, species=["Great Tit"])
+    assert events["time"].astype(str).tolist() == [
+        "2024-04-28 23:59:58",
+        "2024-04-29 06:00:00",
+        "2024-04-29 06:00:57",
+    ]
+    assert (
+        effort["site"].tolist() == ["ash", "oak", "oak", "oak"]
+        and str(effort["end"][3]) == "2024-04-30 06:01:00"
+    )
+
+
+@pytest.mark.filterwarnings("ignore::bioacgp.InputWarning")
+@pytest.mark.parametrize("sites", [["Oak", "ash"], ["A1", "A12"]])
+def test_details_by_site_are_joined_to_recordings(tmp_path, sites):
+    folder, details = write(tmp_path, "results.csv", DATED), pd.DataFrame({"site": sites, "rain": [4, 9]})
+    shares = bg.read_birdnet(folder, details=details)
+    assert shares[["site", "rain"]].to_numpy().tolist() == [[sites[1], "9"], [sites[0], "4"], [sites[0], "4"]]
+    with pytest.raises(bg.InputError, match="no site is named by .*A12_"):
+        bg.read_birdnet(folder, details=details[:1])
+
+
+def test_a_name_with_no_date_is_named(tmp_path):
+    with pytest.raises(bg.InputError, match="no date in the name of .*0600"):
+        bg.read_birdnet(write(tmp_path, "results.csv"), per="day")

@@ -1,9 +1,6 @@
 """Phylogenies in and trees out, against R's ape and phytools, and against dense computations."""
 
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -24,31 +21,6 @@ TREE = "(((('{}':1,{}:1.5):2,Extra:1):1,({}:0.5,{}:2,{}:1):3):1,{}:4);".format(*
 @pytest.fixture(scope="module")
 def fit():
     return look(fake_calls(NAMES, each=4, bands=6))
-
-
-@pytest.fixture
-def in_r(tmp_path):
-    """Runs R code in the test's folder, and gives each line that it prints."""
-    if not (program := shutil.which(os.environ.get("BIOACGP_RSCRIPT", "Rscript"))):
-        (pytest.fail if os.environ.get("BIOACGP_REQUIRE_R") == "1" else pytest.skip)(
-            "needs R, ape and phytools"
-        )
-
-    def run(code):
-        (tmp_path / "code.R").write_text(
-            f"suppressMessages(library(phytools)); options(digits=12)\n{code}", "utf-8"
-        )
-        done = subprocess.run(
-            [program, "code.R"],
-            cwd=tmp_path,
-            env=os.environ | {"LC_ALL": "C.UTF-8"},
-            capture_output=True,
-            timeout=120,
-        )
-        assert not done.returncode, done.stderr
-        return done.stdout.decode().splitlines()
-
-    return run
 
 
 def test_the_statistics_are_those_of_ape_and_phytools(fit, in_r, tmp_path):

@@ -148,7 +148,7 @@ def meets_goal(summary: pd.DataFrame, sizes: Mapping[str, int], ess: int) -> boo
 MOST_NUMBERS = 2e7
 
 
-DURATION = 10.0  # about the widest standard deviation of such a posterior, in the sampler's scales
+DURATION = 14.0  # about 1.5 times the widest standard deviation of such a posterior, in the sampler's scales
 
 
 def has_latents(data: Data) -> bool:

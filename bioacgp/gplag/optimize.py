@@ -158,13 +158,16 @@ def fit_unrelated(problem: Problem, form: Form) -> tuple[Floats, float]:
 
 @native
 def initial_values(unrelated: Floats, problem: Problem, form: Form) -> Floats:
-    """Three initial values of a pair's `theta`, with low, moderate and high correlation."""
-    initials, rate = np.zeros((3, len(unrelated))), min(unrelated[0], 0.0)
+    """Initial values of a pair's `theta`: low, moderate and high correlation, and for noisy series a quick one."""
+    noisy = unrelated[NOISE] + unrelated[NOISE + 1] > 0
+    initials, rate = np.zeros((3 + noisy, len(unrelated))), min(unrelated[0], 0.0)
     for k, rho in enumerate((min(0.3, 3 / problem.rows.shape[1] ** 0.5), 0.6, 0.92)):
         initials[k, 0], initials[k, POINT] = rate, np.arcsinh(np.sqrt(rho ** (-1 / (form.p + 0.5)) - 1))
         for at in (NOISE, NOISE + 1):
             least = max(rate * (form.p if form.p else 1.0) - 1.5, -6.0)
             initials[k, at] = min(max(unrelated[at], least), 0.0 if k else 1.0)
+    if noisy:  # what looks like noise in one series may be a quick signal that the other repeats
+        initials[3, 0], initials[3, POINT] = 1.0, initials[1, POINT]
     return initials
 
 

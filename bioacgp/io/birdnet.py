@@ -54,7 +54,7 @@ def _units(results: Results, by: str, per: str | None, found: Findings) -> pd.Da
 
 def _calendar(dates: pd.Series, per: str) -> pd.DataFrame:
     """Dates as covariates."""
-    found = pd.DataFrame({"year": dates.dt.year, "day_of_year": dates.dt.dayofyear})
+    found = pd.DataFrame({"year": dates.dt.year, "day_of_year": dates.dt.day_of_year})
     hours = (dates - dates.dt.normalize()) / pd.Timedelta(hours=1)
     return found.assign(hour=hours.round(4)) if per in ("recording", "hour") else found
 

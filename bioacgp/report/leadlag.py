@@ -93,6 +93,8 @@ def methods(fit: LagFit | Screen) -> str:
         "Each pair's likelihood ratio against unrelated series was compared with "
         f"{sizes[sizes > 0].min():,} or more "
         "simulated from the series' separate fits (a parametric bootstrap)." * bool(sizes.any()),
+        "For series of under 20 times, a fast double bootstrap corrected the simulated ratios' scale."
+        * bool(sizes.any() and max(len(np.unique(own.time)) for own in fit.series.values()) < 20),
         "Pairs of similar length pooled their simulations, whose upper tail was extended as an exponential."
         * bool(len(pairs) > 1 and sizes.any()),
         "For pairs without such simulations, " * bool(sizes.any() and not sizes.all())

@@ -80,7 +80,7 @@ def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]
         most = 8 if len(x) < 2000 else 6  # 255 steps, or 63 where they are costly
         if target.duration:
             second, third = jax.random.split(second)
-            shrink, stretch = jax.random.uniform(third, (2,)) + 0.5
+            shrink, stretch = 1 + jax.random.uniform(third, (2,), minval=-1) * jnp.array([0.25, 0.5])
             steps = jnp.ceil(stretch * jnp.minimum(target.duration / size, 2**most / 1.5)).astype(int)
             sampler = blackjax.hmc(log_density, shrink * size, variances, steps)
         else:

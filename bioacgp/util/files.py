@@ -52,7 +52,7 @@ def staged(folder: str | Path, replaces: Iterable[str] = ()) -> Iterator[Path]:
             if path.is_file()
         }
         for target, path in written.items():
-            target.parent.mkdir(exist_ok=True)
+            target.parent.mkdir(parents=True, exist_ok=True)
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
         for stale in {path for pattern in replaces for path in place.glob(pattern)} - set(written):
