@@ -150,9 +150,11 @@ def cycles(sets: int, tests: int) -> None:
         ]
         estimate, lower, upper = np.moveaxis(np.array(rows, float), 2, 0)
         print(
-            f"{kind}, {days} days: linked {np.mean(np.array(p) <= 0.05):.3f}; shift and lag: medians {np.median(estimate, axis=0).round(2)},",
+            f"{kind}, {days} days: linked {np.mean(np.array(p) <= 0.05):.3f}; shift and lag: medians "
+            f"{np.median(estimate, axis=0).round(2)},",
             f"held {np.mean((lower <= [1.3, 4.5]) & (upper >= [1.3, 4.5]), axis=0)}; with no `cycle`: linked",
-            f"{np.mean([own.pairs['p_value'].item() <= 0.05 for own in plain])}, noticed {np.mean([own.settings['noticed_cycle'] == 24 for own in plain])}",
+            f"{np.mean([own.pairs['p_value'].item() <= 0.05 for own in plain])}, noticed "
+            f"{np.mean([own.settings['noticed_cycle'] == 24 for own in plain])}",
             flush=True,
         )
 

@@ -62,7 +62,8 @@ def zeros(seeds: int, truncated: bool) -> None:
         result = fitted(rounded(), seed=seed, censored=not truncated, progress=False)
         summary, checks = result.summary(), result.checks()
         print(
-            f"Seed {seed}: {result.settings['seconds']:.0f} s, R-hat {summary['r_hat'].max():.3f}, ESS {summary['ess'].min():.0f}"
+            f"Seed {seed}: {result.settings['seconds']:.0f} s, R-hat {summary['r_hat'].max():.3f}, ESS "
+            f"{summary['ess'].min():.0f}"
         )
         print(
             checks[checks["statistic"].str.contains("below") | checks["stands_out"]].round(3).to_string(),

@@ -15,14 +15,18 @@ QUIET = {"nulls": 0, "progress": False}
 
 def choruses(seed, days=10, dissimilarity=0.3, size=4):
     """The cycles are 1 hour apart, and what lies beneath them 4.5."""
-    table = bg.gplag.simulate(24 * days, lags=[0, 4.5], dissimilarity=dissimilarity, b=0.4, scales=0.5, noise=0.15, seed=seed)
+    table = bg.gplag.simulate(
+        24 * days, lags=[0, 4.5], dissimilarity=dissimilarity, b=0.4, scales=0.5, noise=0.15, seed=seed
+    )
     hours = table.pop("time").to_numpy()
     cycles = np.exp(4 * (np.cos(2 * np.pi * (hours[:, None] - [6, 7]) / 24) - 1))
     return (table + size * cycles).assign(hours=hours)
 
 
 def near(fit, parameter, truth, widest):
-    estimate, lower, upper = fit.summary().set_index("parameter").loc[parameter, ["estimate", "lower", "upper"]]
+    estimate, lower, upper = (
+        fit.summary().set_index("parameter").loc[parameter, ["estimate", "lower", "upper"]]
+    )
     return abs(estimate - truth) < upper - lower < widest
 
 
@@ -36,22 +40,40 @@ def test_the_shift_of_a_cycle_and_the_lag_beneath_it_are_each_recovered(tmp_path
     fit.save(tmp_path / "fit.nc")
     back = bg.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(back.predict(), fit.predict())
-    assert back.sentences() == fit.sentences() and "The lag beneath the cycle" in bg.report.leadlag.report(back)
+    assert back.sentences() == fit.sentences() and "The lag beneath the cycle" in bg.report.leadlag.report(
+        back
+    )
 
 
 def test_a_cycle_is_the_same_in_dates_and_in_any_unit():
     table = choruses(1)
-    dated = table.drop(columns="hours").assign(time=pd.Timestamp("2024-04-01") + pd.to_timedelta(table["hours"], "h"))
-    hours, minutes = bg.gplag.fit(table, cycle=24, **QUIET), bg.gplag.fit(dated, cycle="day", unit="minutes", **QUIET)
-    a, b = (own.summary().query("parameter in ('lag', 'cycle_shift')")[["estimate", "lower", "upper"]] for own in (hours, minutes))
+    dated = table.drop(columns="hours").assign(
+        time=pd.Timestamp("2024-04-01") + pd.to_timedelta(table["hours"], "h")
+    )
+    hours, minutes = (
+        bg.gplag.fit(table, cycle=24, **QUIET),
+        bg.gplag.fit(dated, cycle="day", unit="minutes", **QUIET),
+    )
+    a, b = (
+        own.summary().query("parameter in ('lag', 'cycle_shift')")[["estimate", "lower", "upper"]]
+        for own in (hours, minutes)
+    )
     np.testing.assert_allclose(60 * a, b, atol=0.5)
 
 
 def test_counts_that_share_only_a_cycle_are_linked_at_the_level_of_the_test():
     rng, hours, pairs = np.random.default_rng(0), np.arange(120.0), 300
     rates = 0.1 + 20 * np.exp(4 * (np.cos(2 * np.pi * (hours - 6) / 24) - 1))
-    table = pd.DataFrame(np.sqrt(rng.poisson(rates[:, None] * rng.lognormal(0, 0.5, (120, 2 * pairs))))).add_prefix("s")
-    options = {"pairs": table.columns.to_numpy().reshape(-1, 2), "max_lag": 6, "kernel": "LExp", "intervals": 0, "progress": False}
+    table = pd.DataFrame(
+        np.sqrt(rng.poisson(rates[:, None] * rng.lognormal(0, 0.5, (120, 2 * pairs))))
+    ).add_prefix("s")
+    options = {
+        "pairs": table.columns.to_numpy().reshape(-1, 2),
+        "max_lag": 6,
+        "kernel": "LExp",
+        "intervals": 0,
+        "progress": False,
+    }
     found = bg.gplag.screen(table.assign(hours=hours), cycle="day", nulls=600, **options).pairs
     assert binomtest(int((found["p_value"] <= 0.05).sum()), pairs, 0.05).pvalue > 0.001
     with pytest.warns(bg.InputWarning, match="share a cycle of a day"):
@@ -68,7 +90,14 @@ def test_a_cycle_that_is_not_named_is_noticed_and_its_shortest_repeat_is_given(s
 
 
 @pytest.mark.parametrize(
-    "cycle, why", [("month", "must be day"), (-24, "must be day"), (True, "must be day"), (2, "three values a cycle"), ("week", "repeat three times")]
+    "cycle, why",
+    [
+        ("month", "must be day"),
+        (-24, "must be day"),
+        (True, "must be day"),
+        (2, "three values a cycle"),
+        ("week", "repeat three times"),
+    ],
 )
 def test_a_cycle_that_the_record_cannot_show_is_refused(cycle, why):
     with pytest.raises(bg.InputError, match=why):
@@ -96,11 +125,15 @@ def season(tmp_path_factory):
 def test_events_are_binned_and_an_answer_is_timed():
     rng = np.random.default_rng(0)
     calls = rng.uniform(0, 600, 400)
-    table = pd.DataFrame({"seconds": np.r_[calls, calls[:300] + rng.normal(2, 0.1, 300)], "bird": ["a"] * 400 + ["b"] * 300})
+    table = pd.DataFrame(
+        {"seconds": np.r_[calls, calls[:300] + rng.normal(2, 0.1, 300)], "bird": ["a"] * 400 + ["b"] * 300}
+    )
     fit = bg.gplag.fit(table, bin_width=0.5, max_lag=10, **QUIET)
-    assert abs(fit.pairs["lag"].item() - 2) < 0.25 and "bins of 0.5 seconds" in fit.notes[0]
+    assert fit.converged and near(fit, "lag", 2, 0.6) and "bins of 0.5 seconds" in fit.notes[0]
     record = bg.gplag.read_series(table.assign(confidence=rng.uniform(size=700)))
-    assert "bins of 5 seconds" in record.notes[0] and np.sum(record.series["a"].value ** 2) == pytest.approx(400, rel=0.03)
+    assert "bins of 5 seconds" in record.notes[0] and np.sum(record.series["a"].value ** 2) == pytest.approx(
+        400, rel=0.03
+    )
 
 
 def test_times_with_no_recording_are_gaps(season):

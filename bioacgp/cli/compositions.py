@@ -89,7 +89,18 @@ _fitting = together(
     click.option("--folds", type=click.IntRange(2), metavar="N", help="Cross-validate, with N more fits."),
     every_sampler,
 )
-_ROLES = "parts covariates coords uncertainty baseline categorical skip_bad formula counts rounding".split()
+_ROLES = [
+    "parts",
+    "covariates",
+    "coords",
+    "uncertainty",
+    "baseline",
+    "categorical",
+    "skip_bad",
+    "formula",
+    "counts",
+    "rounding",
+]
 _TABLES = (
     "summary",
     "coefficients",

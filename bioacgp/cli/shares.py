@@ -29,7 +29,8 @@ def _finish(shares: Any, folder: Path) -> None:
         say(f"They cannot be regressed as they are: {flags}")
     else:
         say(
-            f"Next: {command_line('compositions', folder / 'shares.csv', *flags, '--out', folder / 'compositions')}"
+            "Next: "
+            f"{command_line('compositions', folder / 'shares.csv', *flags, '--out', folder / 'compositions')}"
         )
 
 
@@ -131,5 +132,6 @@ def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | No
             *["--cycle", "day", "--max-lag", "48", "--unit", "hours"] * (days >= 6),
         )
         say(
-            f"Or, for which site leads: {command_line('leadlag', folder / 'detections.csv', *flags, '--out', folder / 'leadlag')}"
+            "Or, for which site leads: "
+            f"{command_line('leadlag', folder / 'detections.csv', *flags, '--out', folder / 'leadlag')}"
         )

@@ -43,7 +43,7 @@ def write_demo_season(folder: str | Path, seed: int = 0, days: int = 60) -> tupl
     Returns
     -------
     results : pathlib.Path
-        The folder of results. It has a folder for each site, from S01 to S12, with a table for each recording.
+        The folder of results. Each site, from S01 to S12, has a folder with a table for each recording.
     sites : pathlib.Path
         A table of each `site`'s `habitat`.
 

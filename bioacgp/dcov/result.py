@@ -327,7 +327,7 @@ class DialectFit(results.Fit):
         )
 
     def areas(self, number: int | None = None, field: str = "mean") -> xr.Dataset:
-        """Divide the map into dialect areas by Ward's clustering, and bootstrap the sites for their certainty.
+        """Divide the map into dialect areas by Ward's clustering, each place with its certainty.
 
         Parameters
         ----------
@@ -352,7 +352,7 @@ class DialectFit(results.Fit):
         [1, 2]
         """
         sample, rng = self._sample(field), np.random.default_rng(self.settings["seed"])
-        most = min(areas.MOST_AREAS, np.count_nonzero(sample.weights))
+        most = min(areas.MOST_AREAS, int(np.count_nonzero(sample.weights)))
         if number is None:
             p = self.summary().set_index(["group", "parameter"])["estimate"][field, "p_value"]
             number = (
@@ -364,8 +364,8 @@ class DialectFit(results.Fit):
             raise InputError(f"The number of areas must be a whole number from 1 to {most}, not {number!r}.")
         labels, replicates = areas.partition(sample, *self._smoothers(field), number, rng)
         sites, blank = len(sample.counts), np.where(labels < 0, np.nan, 0)
-        area, certainty = labels + 1 + blank, np.mean(replicates == labels, axis=0) + blank
-        maps = self.corpus.lay_out((replicates + blank)[:, sites:], "replicate")
+        area, certainty = np.add(blank, labels + 1), np.mean(replicates == labels, axis=0) + blank
+        maps = self.corpus.lay_out(np.add(blank, replicates)[:, sites:], "replicate")
         beside = [abs(maps - maps.shift({dim: step})) > 0 for dim in maps.dims[1:] for step in (1, -1)]
         parts = {
             "area": self.corpus.lay_out(area[sites:]),

@@ -36,7 +36,8 @@ def not_counts(table: pd.DataFrame, design: Design, name: str) -> list[str]:
     """Why these rows cannot be the counts that the design needs, if they cannot."""
     if design.total and table[list(design.parts)].sum(axis=1).max() > 1.05:
         return [
-            f"{name}: to be multiplied by {design.total}, the parts must be proportions, which add up to at most 1."
+            f"{name}: to be multiplied by {design.total}, the parts must be proportions, which add up to "
+            "at most 1."
         ]
     given = table[list(design.parts)].to_numpy(float) * (
         table[[design.total]].to_numpy(float) if design.total else 1
@@ -48,7 +49,8 @@ def not_counts(table: pd.DataFrame, design: Design, name: str) -> list[str]:
         return []
     what = f"the parts times {design.total}" if design.total else "the parts"
     return [
-        f"{name}, row {listing(table.index[~whole], 10)}: {what} are not whole numbers above zero, so they are not counts."
+        f"{name}, row {listing(table.index[~whole], 10)}: {what} are not whole numbers above zero, so they "
+        "are not counts."
     ]
 
 
@@ -71,7 +73,8 @@ def recorded(
         found.problems += not_counts(table, design, name)
         totals, times = design.amounts(table).sum(axis=1), f" times {design.total}" * bool(design.total)
         found.notes.append(
-            f"The parts{times} are taken for counts, of {totals.min():,.0f} to {totals.max():,.0f} in a row, so rows "
+            f"The parts{times} are taken for counts, of {totals.min():,.0f} to {totals.max():,.0f} in a "
+            "row, so rows "
             "with more weigh more. If they are not counts, pass `counts=False` (--counts no)."
         )
         return design
@@ -84,12 +87,14 @@ def recorded(
         )
     if step:
         found.notes.append(
-            f"{zeros} zero. The parts are rounded to {step:g}, so a zero stands for anything below {step / 2:g}. "
+            f"{zeros} zero. The parts are rounded to {step:g}, so a zero stands for anything below "
+            f"{step / 2:g}. "
             "For another step, give `rounding` (--rounding)."
         )
     elif (given == 0).any():
         found.notes.append(
-            f"{zeros} exactly zero, and were taken to be exact. If they were rounded, give `rounding` (--rounding)."
+            f"{zeros} exactly zero, and were taken to be exact. If they were rounded, give `rounding` "
+            "(--rounding)."
         )
     if _whole(given).all() and (few := int((totals < 10).sum())):
         found.doubts.append(

@@ -38,7 +38,7 @@ def _means(mu: Array, root: Array, normals: Array) -> Array:
 
 
 def expected(mu: Floats, V: Floats, points: int) -> Floats:
-    """The expected shares (draw, row, part), by quasi-Monte Carlo. Each row shifts the points in its own way."""
+    """The expected shares (draw, row, part), by quasi-Monte Carlo. Each row has its own points."""
     shifts = np.random.default_rng(0).uniform(size=(mu.shape[1], 1, mu.shape[2]))
     with jax.enable_x64(True):
         normals = ndtri((sobol_points(mu.shape[2], points).T + shifts) % 1)

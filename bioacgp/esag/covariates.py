@@ -68,7 +68,8 @@ def check_rank(terms: tuple[Term, ...], table: pd.DataFrame, name: str, found: F
     for a, b in combinations([own.name for own in terms if not own.levels and own.low < 0], 2):
         if np.allclose(np.hypot(table[a], table[b]), 1, atol=0.02) and table[a].nunique() > 2:
             found.doubts.append(
-                f"{a} and {b} look like a sine and a cosine, so neither can change while the other is held. For "
+                f"{a} and {b} look like a sine and a cosine, so neither can change while the other is "
+                "held. For "
                 'effects along the cycle, use a formula such as "cyclic(hour, 24)".'
             )
 
@@ -125,7 +126,8 @@ def check_groups(formula: Formula, table: pd.DataFrame, found: Findings) -> None
             raise fault(formula.text, block.group[-1], f"{name} {why}")
         if levels < 5:
             found.doubts.append(
-                f"{name} has only {count(levels, 'level')}, so the size of its random effect rests on the prior."
+                f"{name} has only {count(levels, 'level')}, so the size of its random effect rests on "
+                "the prior."
             )
         for own in (own for own in block.group if table[own].dtype.kind != "f"):
             found.doubt_spellings(table[own].unique(), f"levels of {own}")

@@ -92,7 +92,8 @@ def _basis(factor: Factor, x: Floats, found: Findings) -> Basis:
         return bases.smooth(x, whole("k", min(10, distinct), 3, min(distinct, 50)))
     if call == "s" and "period" not in options:
         found.doubts.append(
-            f"{factor.text} has no `period`, so {x.min():g} and {x.max():g} are taken for the same point of its cycle."
+            f"{factor.text} has no `period`, so {x.min():g} and {x.max():g} are taken for the same point "
+            "of its cycle."
         )
         return bases.smooth(x, whole("k", 12, 4, 50), (x.min(), x.max()))
     if not is_positive(period := options.get("period")):

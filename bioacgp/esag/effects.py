@@ -54,7 +54,9 @@ def dependence(predictor: Predictor, term: Term, by: Term | None, fine: bool) ->
         return predictor.expected(predictor.linear(changed, rows) + eta, points).mean(axis=1)
 
     return Curves(
-        values, others, np.moveaxis([[mean(value, other) for value in values] for other in others], 2, 0)
+        values,
+        others,
+        np.moveaxis(np.array([[mean(value, other) for value in values] for other in others]), 2, 0),
     )
 
 

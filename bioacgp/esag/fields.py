@@ -117,7 +117,7 @@ def vecchia(places: Floats, rows: NDArray, bounds: Floats, k: int | None) -> Vec
     )
     layout = row.searchsorted(np.arange(sites + 1)), neighbours[row, place] if k else place
     packed = Series(series[:, row, place].T.copy(), *(own.astype(np.int32) for own in layout))
-    return Vecchia(series, chebyshev_series(logs), *sparse, packed)
+    return Vecchia(series, chebyshev_series(logs), sparse[0], sparse[1], packed)
 
 
 def _chebyshev(x: Array, count: int) -> tuple[Array, Array]:

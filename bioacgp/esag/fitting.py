@@ -181,7 +181,8 @@ def fit(
 
     The shares' square roots follow a truncated elliptically symmetric angular Gaussian distribution, as in
     Schwob, Hooten, Calzada and Keitt (2025), which allows zeros. Counts are multinomial draws from such
-    shares. The posterior is sampled by Hamiltonian Monte Carlo. A fit that has not converged gives a `ConvergenceWarning`.
+    shares. The posterior is sampled by Hamiltonian Monte Carlo. A fit that has not converged gives a
+    `ConvergenceWarning`.
 
     Parameters
     ----------

@@ -31,7 +31,10 @@ CALLS = {
 }
 _SYNONYMS = {"C": "factor", "as.factor": "factor"}
 _ARITHMETIC: dict[Any, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in "log log2 log10 log1p exp sqrt abs sin cos tan".split()},
+    **{
+        name: getattr(np, name)
+        for name in ["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "tan"]
+    },
     "I": np.asarray,
     **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power},
     **{ast.USub: np.negative, ast.UAdd: np.positive, ast.Lt: operator.lt, ast.LtE: operator.le},
@@ -135,7 +138,7 @@ def _factor(text: str) -> Factor:
         if call == "relevel" and re.fullmatch(r"factor\(v0\)", ast.unparse(node)):
             node = node.args[0]
     argument = ast.unparse(node)
-    compute(argument, np.ones(len(names)))
+    compute(argument, [*np.ones(len(names))])
     used = len(set(re.findall(r"\bv\d+", argument)))
     if not used or call in ("factor", "relevel") and argument != "v0":
         raise ValueError("it needs the name of a column.")
@@ -162,7 +165,7 @@ class _Reader:
     def __init__(self, formula: str) -> None:
         self.formula, self.tokens = formula, list(_TOKEN.finditer(formula))
         self.aliases: dict[Any, tuple[str, Any]] = {}
-        self.closing, opened = dict[int, int](), []
+        self.closing, opened = dict[int, int](), list[int]()
         for k, token in enumerate(self.tokens):
             if token[0] == ")" and not opened:
                 raise self.fault(k, k, "this bracket was never opened.")
@@ -243,7 +246,8 @@ class _Reader:
                     k,
                     k,
                     advice
-                    or "one of + - * : / ^ should stand before this. Put a name with spaces or signs in `backticks`.",
+                    or "one of + - * : / ^ should stand before this. Put a name with spaces or signs in "
+                    "`backticks`.",
                 )
             words, k = [*words, token], k + 1
         if len(words) % 2 == 0:

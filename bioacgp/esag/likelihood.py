@@ -148,7 +148,7 @@ def _given_t(
 
 
 @cache
-def _row(kind: type, parts: int, truncated: bool, paper: bool) -> Callable[..., Array]:
+def _row(kind: Any, parts: int, truncated: bool, paper: bool) -> Callable[..., Array]:
     def log_term(powers: Array, moving: Array, fixed: Array) -> Array:
         h, rows = moving[:parts], kind(*fixed.reshape(-1, parts, fixed.shape[1]))
         return _given_t(h, powers.reshape(2, parts - 1, parts - 1), rows, truncated, paper)(moving[parts:])
@@ -159,8 +159,9 @@ def _row(kind: type, parts: int, truncated: bool, paper: bool) -> Callable[..., 
 def log_joint(h: Array, scatter: Array, t: Array, rows: Observed, truncated: bool, paper: bool) -> Array:
     """Each row's log likelihood given `t` (part, row), whose standard normal prior is left out."""
     moving, parts = h.T if isinstance(rows, Exact) else jnp.vstack([h.T, t]), h.shape[1]
+    kind: type = type(rows)
     return by_rows(
-        _row(type(rows), parts, truncated, paper), _powers(scatter, parts).ravel(), moving, jnp.vstack(rows)
+        _row(kind, parts, truncated, paper), _powers(scatter, parts).ravel(), moving, jnp.vstack(rows)
     )
 
 

@@ -28,7 +28,7 @@ from ..util.arrays import Floats
 def importance_draws(
     h: Floats, A: Floats, y: Floats, seed: int, totals: Any = np.inf, censored: bool = False
 ) -> tuple[Floats, Floats]:
-    """Draws of h + Ae (draw, row, part) that favour `y`, which rests on `totals` counts; and their log weights."""
+    """Draws of h + Ae (draw, row, part) that favour `y`, of `totals` counts; and their log weights."""
     unit, e = np.eye(h.shape[-1]), np.zeros((*h.shape, 1))
     variance = 2 + np.sum(np.logaddexp(0, h) ** 2, axis=-1) / 2 / totals
     perpendicular = (unit - y[:, None] * y[..., None]) / np.sqrt(variance)[..., None, None]
@@ -90,7 +90,9 @@ class Predictor:
 
     def _random(self, table: pd.DataFrame, groups: pd.DataFrame) -> tuple[Any, Any]:
         """The mean and variance of the smooth terms and random effects. Only a new level has a variance."""
-        mean, variance, first = 0.0, 0.0, 0
+        mean: Any = 0.0
+        variance: Any = 0.0
+        first = 0
         for k, block in enumerate(self.design.random):
             columns, members, size = block.columns(table), block.members(groups), int(np.prod(block.shape))
             b = self.draws["b"][:, first : first + size].reshape(len(self.draws["b"]), *block.shape, -1)
@@ -109,7 +111,7 @@ class Predictor:
         return h + (self.draws["alpha"] @ z.T)[..., None] if z.size else h
 
     def linear(self, table: pd.DataFrame, groups: pd.DataFrame | None = None) -> Floats:
-        """All of h but the fields: (draw, row, part). The rows' levels are those in `groups`, or their own."""
+        """All of h but the fields: (draw, row, part). Levels are those in `groups`, or the rows' own."""
         mean, variance = self._random(table, table if groups is None else groups)
         noise = np.random.default_rng([self.seed, 4]).normal(size=self.draws["B"][:, None, :, 0].shape)
         return self._fixed(table) + mean + np.sqrt(variance) * noise
@@ -151,7 +153,7 @@ class Predictor:
                 np.argsort(design.amounts(self.fitted).sum(axis=1))[[len(self.fitted) // 2]]
             ]
         if design.counts:
-            shares = rng.multinomial(design.amounts(rows).sum(axis=1).astype(int), shares)
+            shares = rng.multinomial(design.amounts(rows).sum(axis=1).astype(int), shares).astype(float)
         elif design.rounding:
             shares = np.round(shares / design.steps(rows)[:, None])
         return shares / shares.sum(axis=-1, keepdims=True) if design.counts or design.rounding else shares

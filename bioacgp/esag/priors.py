@@ -63,7 +63,7 @@ PAPER = Priors(10**0.5, 1.0, 1.0, 62.0, 0.04, paper=True)
 
 def _unexplained(y: Floats, x: Floats, places: Floats | None, groups: Sequence[Ints]) -> tuple[float, Floats]:
     """The least variance left by `x` alone, with a grouping, or with the nearest row; and the residuals."""
-    found = []
+    found: list[tuple[float, Floats]] = []
     for group in (np.zeros(len(y), int), *groups):
         own, outcome = (one - pd.DataFrame(one).groupby(group).transform("mean").to_numpy() for one in (x, y))
         slopes, _, rank, _ = np.linalg.lstsq(own, outcome, 1e-8)

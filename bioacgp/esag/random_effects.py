@@ -50,8 +50,8 @@ def penalised(block: Block, table: pd.DataFrame, q: Floats, weights: Floats) -> 
 def effects(
     terms: Sequence[Penalised], spreads: Array, zeta: Array, information: Array
 ) -> tuple[Any, Any, Any]:
-    """The terms' sum (row, part), each one's coefficients (coefficient, part), and the log prior of `zeta`."""
-    total, found, log_prior, first = 0.0, [], 0.0, 0
+    """The terms' sum (row, part), their coefficients (coefficient, part), and the log prior of `zeta`."""
+    total, found, log_prior, first = jnp.zeros(()), [], jnp.zeros(()), 0
     for term, spread in zip(terms, spreads):
         own, first = zeta[first : first + len(term.sensitivity)], first + len(term.sensitivity)
         log_ratio = jnp.log1p(information * spread**2 * term.sensitivity[:, None]) / 2

@@ -402,11 +402,17 @@ def read_new(
     found.settle()
     table = _clean(cells[named].set_axis(list(numeric), axis=1), numeric, design, skip_bad, found)
     table = with_values(table, absent)
+    for column in (own for own in design.groups if own in table):
+        if fresh := sorted(set(table[column]) - set(fitted[column])):
+            found.doubts.append(
+                f"No fitted row has the {column} {listing(fresh, 10)}, so it is predicted as a new one."
+            )
     found.problems += not_counts(table, design, cells.attrs["name"]) if scored else []
     for block in design.random:
         if new := int(np.sum(block.members(table) < 0)):
             found.notes.append(
-                f"In {count(new, 'row')}, the {':'.join(block.group)} is not one that was fitted, so its effect is unknown."
+                f"In {count(new, 'row')}, the {':'.join(block.group)} is not one that was fitted, so its "
+                "effect is unknown."
             )
     _check_extrapolation(table, fitted, design, cells.attrs["name"], found)
     found.settle()

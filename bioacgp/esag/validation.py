@@ -68,8 +68,8 @@ def cross_validate(
     """Score a fit's model and simpler ones by K-fold cross-validation, holding out whole sites.
 
     The simpler models are the same regression without fields, that without covariates too, and a Dirichlet
-    regression for shares of which none is zero. Each fold is sampled with the fit's settings, but stops at its `draws`.
-    A model that fails in some fold has no scores, and a warning says why.
+    regression for shares of which none is zero. Each fold is sampled with the fit's settings, but stops
+    at its `draws`. A model that fails in some fold has no scores, and a warning says why.
 
     Parameters
     ----------

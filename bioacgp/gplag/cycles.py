@@ -67,7 +67,7 @@ class Cycle(NamedTuple):
 
     def drift(self, times: Floats) -> Floats:
         """The polynomials (time, J + 1). They stay level outside the record."""
-        return legvander(np.interp(times, [self.start, self.end], [-1, 1]), self.degree)
+        return np.asarray(legvander(np.interp(times, [self.start, self.end], [-1, 1]), self.degree), float)
 
     def waves(self, times: Floats) -> Floats:
         """One, and then each harmonic's cosine and sine: (time, 2K + 1)."""
@@ -123,7 +123,7 @@ def choose(series: Sequence[Series], period: float, frame: Frame) -> Cycle:
     for block in blocks[:: 1 + len(blocks) // 50]:
         columns = most.columns(frame.origin + frame.spacing * block.rows[0])
         X, y = _whitened(block, most._replace(harmonics=k, degree=j), frame, columns)
-        R, scores = np.linalg.qr(np.column_stack([X, y]), "r"), []
+        R, scores = np.asarray(np.linalg.qr(np.column_stack([X, y]), "r")), []
         for degree, harmonics in allowed:
             own = R[:, places[: degree + 1, : 2 * harmonics + 1].ravel()]
             basis = own @ inverse_root(own)

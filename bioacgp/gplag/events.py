@@ -7,6 +7,7 @@ __all__ = ['LEAST_MEAN', 'MOST_BINS', 'merged', 'binned', 'width_for', 'rates']
 
 # %% ../../nbs/gplag/events.ipynb #8dbdb630
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -76,10 +77,8 @@ def width_for(events: Mapping[str, tuple[Floats, Floats]], unit: str) -> float:
 
 def _width(given: Any, unit: str) -> float:
     if isinstance(given, str) and unit in SECONDS and given.strip()[-1:].isalpha():
-        try:
+        with suppress(ValueError):
             given = pd.Timedelta(given).total_seconds() / SECONDS[unit]
-        except ValueError:
-            pass
     if not is_positive(given):
         raise InputError(
             f"`bin_width` must be a length in the unit of time, or for dates such as '30min', not {given!r}."
@@ -100,14 +99,16 @@ def rates(
         own = own[~np.isnan(own)]
         if len(np.unique(own)) < 2:
             raise InputError(
-                f"{name} has events at {count(len(np.unique(own)), 'time')}. Choose others with `series` (--series)."
+                f"{name} has events at {count(len(np.unique(own)), 'time')}. Choose others with `series` "
+                "(--series)."
             )
         spells = merged(np.array([[own.min(), own.max()]]) if effort is None else effort[name])
         spell = np.searchsorted(spells[:, 0], own, "right") - 1
         inside = (spell >= 0) & (own <= spells[spell, 1])
         if not inside.all():
             found.doubts.append(
-                f"Left out {count(int((~inside).sum()), 'event')} of {name}, from times at which it was not recording."
+                f"Left out {count(int((~inside).sum()), 'event')} of {name}, from times at which it was "
+                "not recording."
             )
         events[name] = own[inside], spells
     width = width_for(events, clock.unit) if width is None else _width(width, clock.unit)
@@ -115,10 +116,12 @@ def rates(
     means = listing((f"{own[1].mean():.3g} of {name}" for name, own in counted.items()), 5)
     found.notes.append(
         f"Each row is an event. They were counted in bins of {width:.4g} {clock.unit}".strip()
-        + f", which hold on average {means}. The values are the square roots of the counts. For other bins, give `bin_width` (--bin-width)."
+        + f", which hold on average {means}. The values are the square roots of the counts. For other bins, "
+        "give `bin_width` (--bin-width)."
     )
     if effort is None:
         found.notes.append(
-            "A bin with no event counts as zero. If a recorder was ever off, give its times of recording as `effort` (--effort)."
+            "A bin with no event counts as zero. If a recorder was ever off, give its times of recording "
+            "as `effort` (--effort)."
         )
     return {name: (t, np.sqrt(counts / shares)) for name, (t, counts, shares) in counted.items()}

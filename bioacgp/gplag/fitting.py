@@ -230,8 +230,8 @@ def fit(
         "bayes" below 20 times a series.
     nulls : int, optional
         How many unrelated pairs the test simulates, for each pool of pairs of similar length. By default,
-        about 199 a pair; short series get more, and long ones fewer or none. With 0 the p-value is a Bonferroni bound, which
-        needs about 50 times a series.
+        about 199 a pair; short series get more, and long ones fewer or none. With 0 the p-value is a
+        Bonferroni bound, which needs about 50 times a series.
     chains : int, default 4
         The number of Markov chains, for "bayes".
     warmup : int, default 300

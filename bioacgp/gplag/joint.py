@@ -68,7 +68,8 @@ def _maximise(theta: Floats, problem: Problem, form: Form) -> tuple[float, bool]
     value, converged = coordinate_ascent(theta, free, problem, form, FINE)
     if converged:
         return value, True
-    # Among cusps the ascent may go on for long, by too little to matter.
+    # Along a ridge the ascent zigzags, and among cusps it may go on for long by too little to matter.
+    value = bfgs(theta, np.r_[free, NOISE + count + np.arange(1, count)], problem, form, FINE)[0]
     higher = coordinate_ascent(theta, free, problem, form, FINE)[0]
     return higher, higher - value < 0.02
 
@@ -134,6 +135,9 @@ def solve(fits: Sequence[SingleFit], thetas: Floats, gains: Floats, inverts: boo
     for series, found in zip(others, peaks):
         nearest = abs(found["lag"] - theta[at + series]).idxmin()
         found = found.loc[[nearest, *found.index.drop(nearest)]]
+        if np.exp(theta[0]) > 2:
+            found["lower"] = np.minimum(found["lower"], found["lag"] - 0.5).clip(frame.low)
+            found["upper"] = np.maximum(found["upper"], found["lag"] + 0.5).clip(None, frame.high)
         found[["lag", "lower", "upper"]] *= frame.spacing
         peaks[series - 1] = found.assign(series=series)[["series", *found]]
     profiles, rivals = (pd.concat(own, ignore_index=True) for own in (tables, peaks))

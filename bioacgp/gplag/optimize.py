@@ -158,7 +158,7 @@ def fit_unrelated(problem: Problem, form: Form) -> tuple[Floats, float]:
 
 @native
 def initial_values(unrelated: Floats, problem: Problem, form: Form) -> Floats:
-    """Initial values of a pair's `theta`: low, moderate and high correlation, and for noisy series a quick one."""
+    """Initial values of a pair's `theta`: of three correlations, and for noisy series a quick one."""
     noisy = unrelated[NOISE] + unrelated[NOISE + 1] > 0
     initials, rate = np.zeros((3 + noisy, len(unrelated))), min(unrelated[0], 0.0)
     for k, rho in enumerate((min(0.3, 3 / problem.rows.shape[1] ** 0.5), 0.6, 0.92)):

@@ -68,6 +68,7 @@ def advice(period: float, name: str, clock: Clock) -> str:
         (f"a {name}", f'"{name}"') if name else (f"about {period:.4g} {clock.unit}".strip(), f"{period:.4g}")
     )
     return (
-        f"The series share a cycle of {length}, which would link them even if they were unrelated. To find its shift and "
+        f"The series share a cycle of {length}, which would link them even if they were unrelated. To find "
+        "its shift and "
         f"test what is left, use `cycle={value}` (--cycle {value.strip(chr(34))})."
     )

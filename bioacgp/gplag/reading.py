@@ -241,7 +241,8 @@ def _events(
     labels = [c for c in labels if table[c].nunique() > 1] or labels
     if by is None and len(labels) != 1:
         raise InputError(
-            f"{where}: say which column names the series of events, with `by` (--by). The columns are {listing(table, 30)}."
+            f"{where}: say which column names the series of events, with `by` (--by). The columns are "
+            f"{listing(table, 30)}."
         )
     by = needed_column(table, "series", "series", by or labels[0])
     recorders, ends = _spells(effort, by, found) if effort is not None else (None, given[:0])

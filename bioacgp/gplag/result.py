@@ -139,9 +139,9 @@ class LagFit(Outcome):
         The profile likelihood of each `series` but the first: at each `lag` behind the first, the
         `log_likelihood` less its maximum.
     peaks : pandas.DataFrame
-        The peaks of each `series`' profile within 3 nats of the highest, with the estimate's first. Each has its `lag`, its own
-        interval from `lower` to `upper`, whether it is `inverted`, its `loss` in nats below the best, and
-        whether it is `within` the cutoff of the 95% interval.
+        The peaks of each `series`' profile within 3 nats of the highest, with the estimate's first. Each
+        has its `lag`, its own interval from `lower` to `upper`, whether it is `inverted`, its `loss` in nats
+        below the highest, and whether it is `within` the cutoff of the 95% interval.
     parameters : xarray.Dataset
         The parameter vector `theta` and the inverse scales `w`, in standard units: the maximum, or draws.
     sample_stats : xarray.Dataset
@@ -226,7 +226,7 @@ class LagFit(Outcome):
             The columns are `group`, `parameter`, `estimate`, `lower`, `upper`, `r_hat` and `ess`. A pair's
             group "A, B" has the `lag` of B behind A, in the unit of time, and their `dissimilarity` and
             `correlation`. Each series has its `signal_sd` and `noise_sd`, in its own unit. The group "all"
-            has the `time_scale`, in the unit of time, and the kernel's `b` and any `c`. With a `cycle`, all these
+            has the `time_scale`, in the unit of time, and the kernel's `b` and any `c`. With a `cycle`, these
             describe what is left beneath it, and each pair also has the `cycle_shift` of B behind A.
 
             Under "bayes" the estimates are posterior medians. Under "ml" there is no `r_hat` or `ess`, and
@@ -270,7 +270,8 @@ class LagFit(Outcome):
                 text = f"{text[:-1]}, but that is one of {len(own)} lags that fit about equally well."
             if self._cycles:
                 said.append(self._shift_sentence(first, name))
-                text = f"Beneath the cycle, {text.replace('No link of', 'no link of').replace('Neither', 'neither', lower <= 0 <= upper)}"
+                begins_with_name = link and not text.startswith(("Neither " + first, "Neither " + name))
+                text = "Beneath the cycle, " + (text if begins_with_name else text[0].lower() + text[1:])
             elif link and self.settings.get("noticed_cycle"):
                 text += " A cycle that they share may be all that links them."
             said.append(text)

@@ -130,8 +130,8 @@ class Screen(Outcome):
         *names : str
             From 2 to 8 series. Lags are measured from the first.
         **options
-            Keyword arguments of `bioacgp.gplag.fit`. By default, `kernel`, `nu`, `allow_inverted`, `seed`, `cycle`
-            and the range of lags are the screen's.
+            Keyword arguments of `bioacgp.gplag.fit`. By default, `kernel`, `nu`, `allow_inverted`, `seed`,
+            `cycle` and the range of lags are the screen's.
 
         Returns
         -------

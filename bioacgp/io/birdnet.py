@@ -207,7 +207,8 @@ def read_birdnet_times(
         )
     if results.combined and not (rows["species"] == "nocall").any():
         found.doubts.append(
-            "A combined table leaves out the recordings with no detection, so they count as gaps and not as silence. The single tables are better."
+            "A combined table leaves out the recordings with no detection, so they count as gaps and not "
+            "as silence. The single tables are better."
         )
     effort = pd.DataFrame(
         {

@@ -18,7 +18,8 @@ from ..util.findings import Findings, listing
 # %% ../../nbs/io/file_times.ipynb #2d8c154b
 _STAMP = re.compile(
     r"(?<!\d)((?:19|20)\d\d)([-_.]?)([01]\d)\2([0-3]\d)"
-    r"(?:(?:[-_T$ ]{0,3}|-birdnet-)([0-2]\d)[-_:.h]?([0-5]\d)(?:[-_:.m]?([0-5]\d))?(?:\(?([-+]\d{4}))?)?(?!\d)"
+    r"(?:(?:[-_T$ "
+    r"]{0,3}|-birdnet-)([0-2]\d)[-_:.h]?([0-5]\d)(?:[-_:.m]?([0-5]\d))?(?:\(?([-+]\d{4}))?)?(?!\d)"
 )
 
 
@@ -42,7 +43,8 @@ def start_times(files: Iterable[str], found: Findings, clock: bool) -> pd.Series
     known = {name: own for name, own in stamps.items() if own and (own[1] or not clock)}
     if missing := [name for name in stamps if name not in known]:
         raise InputError(
-            f"There is no {'date and time' if clock else 'date'} in the name of {listing(missing, 10)}. A name must have "
+            f"There is no {'date and time' if clock else 'date'} in the name of {listing(missing, 10)}. A "
+            "name must have "
             "the year first, as in oak_20240501_053000.wav."
         )
     if len(zones := sorted({own[2] for own in known.values()} - {""})) > 1:

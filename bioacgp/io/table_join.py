@@ -32,7 +32,7 @@ def path_key(name: object) -> tuple[str, ...]:
 
 
 def _named_sites(files: pd.Series, sites: pd.Series, where: str) -> pd.Series:
-    """The site that each file's name holds, or else its nearest folder's. A longer name beats a part of it."""
+    """The site that each file's name or nearest folder holds. A longer name beats a part of it."""
     patterns = {
         site: re.compile(rf"(?<![^\W_]){re.escape(cell_text(site).casefold())}(?![^\W_])")
         for site in sites
@@ -52,9 +52,12 @@ def _named_sites(files: pd.Series, sites: pd.Series, where: str) -> pd.Series:
         ]
         fits = {*inside, *next(filter(None, among), [])}
         if len(fits) != 1:
-            problems.append(
-                f"{where}: {f'the sites {listing(sorted(fits))} all fit' if fits else 'no site is named by the folder or the name of'} {file}."
+            why = (
+                f"the sites {listing(sorted(fits))} all fit"
+                if fits
+                else "no site is named by the folder or the name of"
             )
+            problems.append(f"{where}: {why} {file}.")
         found[file] = next(iter(fits), None)
     if problems:
         raise InputError(problems[:10])

@@ -90,7 +90,7 @@ def _log(x: Node) -> Node:
 @cache
 def _erfc_series() -> list[float]:
     series = Chebyshev.interpolate(lambda u: erfcx(6 / (u + 1) - 3) * 2 / (u + 1), 21)
-    return series.convert(kind=Polynomial).coef.tolist()
+    return [*map(float, series.convert(kind=Polynomial).coef)]
 
 
 def _erfc(x: Node) -> Node:
@@ -125,8 +125,24 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
 
 # %% ../../nbs/linalg/expressions.ipynb #27d2df44
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call")
-_MOVES = """slice dynamic_slice dynamic_update_slice gather scatter pad concatenate stack unstack split rev
-    tile transpose reshape squeeze broadcast_in_dim""".split()
+_MOVES = [
+    "slice",
+    "dynamic_slice",
+    "dynamic_update_slice",
+    "gather",
+    "scatter",
+    "pad",
+    "concatenate",
+    "stack",
+    "unstack",
+    "split",
+    "rev",
+    "tile",
+    "transpose",
+    "reshape",
+    "squeeze",
+    "broadcast_in_dim",
+]
 
 
 def _traced(array: Any) -> bool:
@@ -208,7 +224,7 @@ def _run(closed: Any, given: Sequence[Any]) -> list[Any]:
 
     def read(variable: Any) -> Any:
         return (
-            np.asarray(variable.val, variable.aval.dtype)
+            np.asarray(variable.val, getattr(variable.aval, "dtype", None))
             if isinstance(variable, Literal)
             else known[variable]
         )

@@ -26,7 +26,8 @@ def _shown(value: Any) -> str:
 
 def _changes(rows: pd.DataFrame) -> str:
     changes = [
-        f"{row.part} changes by {100 * row.estimate:+.0f} points ({100 * row.lower:+.1f} to {100 * row.upper:+.1f})"
+        f"{row.part} changes by {100 * row.estimate:+.0f} points ({100 * row.lower:+.1f} to "
+        f"{100 * row.upper:+.1f})"
         for row in rows[rows["lower"] * rows["upper"] > 0].itertuples()
     ]
     most = 100 * rows[["lower", "upper"]].abs().max(axis=None)
@@ -38,13 +39,16 @@ def _turning(fit: CompositionFit, name: str) -> str:
     said = []
     for part, rows in fit.effect(name).groupby("part", sort=False):
         low, high = (rows.loc[at] for at in (rows["estimate"].idxmin(), rows["estimate"].idxmax()))
-        ends = f"{part} runs from {low['estimate']:.0%} at {number(low['value'])} to {high['estimate']:.0%} at {number(high['value'])}"
+        ends = (
+            f"{part} runs from {low['estimate']:.0%} at {number(low['value'])} to {high['estimate']:.0%} "
+            f"at {number(high['value'])}"
+        )
         said += [ends] * bool(low["upper"] < high["lower"])
     return f"Along {name}, {'; '.join(said) or 'no share clearly changes'}."
 
 
 def formula_tables(fit: CompositionFit) -> dict[str, pd.DataFrame]:
-    """A formula's curves, each interacting covariate's effect at values of the other, and the random effects."""
+    """A formula's curves, its interactions and its random effects."""
     if not fit.design.formula:
         return {}
     curves = [fit.effect(term.name).assign(covariate=term.name) for term in fit.design.covariates]
@@ -82,7 +86,8 @@ def answer(fit: CompositionFit) -> list[str]:
             )
     for a, b in interactions(design):
         paragraphs.append(
-            f"The effect of {b} may differ with {a}. The above is its average, and the report shows it at each {a}."
+            f"The effect of {b} may differ with {a}. The above is its average, and the report shows it at "
+            f"each {a}."
         )
     if len(effects):
         paragraphs.append(
@@ -107,12 +112,14 @@ def methods(fit: CompositionFit) -> str:
         "angular Gaussian distribution (Paine et al. 2018)"
         + ", truncated to the non-negative orthant" * (settings["truncated"] and not design.censored)
         + ", in the regression of Schwob et al. (2025).",
-        "Unlike in that paper, the latent normal vector had the linear predictor as its mean, and its negative entries were censored to zero (Butler and Glasbey 2008), so that a part could be absent."
+        "Unlike in that paper, the latent normal vector had the linear predictor as its mean, and its "
+        "negative entries were censored to zero (Butler and Glasbey 2008), so that a part could be absent."
         * design.censored,
         "Each row's counts were multinomial, given its shares." * design.counts,
         f"A zero was interval-censored, below {design.rounding / 2:g} in the table's unit."
         * bool(design.rounding),
-        f"The linear predictor had the formula {design.formula.text}, with fixed columns scaled to run from 1 to 2."
+        f"The linear predictor had the formula {design.formula.text}, with fixed columns scaled to run "
+        "from 1 to 2."
         if design.formula
         else f"The covariates were {listing(x)}; numeric ones were scaled to run from 1 to 2." * bool(x),
         "Smooth terms were penalised cubic regression splines (Wood 2017)."
@@ -161,18 +168,21 @@ def methods(fit: CompositionFit) -> str:
 
 
 _REFERENCES = {
-    "Butler": "Butler, A. and Glasbey, C. (2008). A latent Gaussian model for compositional data with zeros. Journal of the Royal Statistical Society C, 57, 505–520.",
+    "Butler": "Butler, A. and Glasbey, C. (2008). A latent Gaussian model for compositional data with zeros. "
+    "Journal of the Royal Statistical Society C, 57, 505–520.",
     "Datta": "Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical "
     "nearest-neighbor Gaussian process models for large geostatistical datasets. "
     "Journal of the American Statistical Association, "
     "111, 800–812.",
     "Hoffman": NUTS,
-    "Neal": "Neal, R. M. (2011). MCMC using Hamiltonian dynamics. In Handbook of Markov Chain Monte Carlo, 113–162. CRC Press.",
+    "Neal": "Neal, R. M. (2011). MCMC using Hamiltonian dynamics. In Handbook of Markov Chain Monte Carlo, "
+    "113–162. CRC Press.",
     "Paine": "Paine, P. J., Preston, S. P., Tsagris, M. and Wood, A. T. A. (2018). An elliptically symmetric "
     "angular Gaussian distribution. Statistics and Computing, 28, 689–697.",
     "Schwob": "Schwob, M. R., Hooten, M. B., Calzada, N. M. and Keitt, T. H. (2025). Spatial "
     "hyperspheric models for compositional data.",
-    "Wood 2017": "Wood, S. N. (2017). Generalized Additive Models: An Introduction with R, 2nd edition. CRC Press.",
+    "Wood 2017": "Wood, S. N. (2017). Generalized Additive Models: An Introduction with R, 2nd edition. "
+    "CRC Press.",
 }
 
 # %% ../../nbs/report/compositions.ipynb #9cac79db

@@ -104,7 +104,8 @@ def methods(fit: DialectFit) -> str:
         "weighted for their size." * (settings["weights"] == "shrunk"),
         f"Spatial structure was tested by a Mantel test, with {settings['permutations']} permutations of "
         f"whole sites (seed {settings['seed']}).",
-        "The mean field was coloured by classical multidimensional scaling, and divided into areas by Ward's clustering, with a Bayesian bootstrap of the sites for their certainty.",
+        "The mean field was coloured by classical multidimensional scaling, and divided into areas by "
+        "Ward's clustering, with a Bayesian bootstrap of the sites for their certainty.",
         f"z maps compare distances with those of {settings['nulls']} corpora in which {settings['resample']} "
         "were given to sites at random." * (fit.atlas is not None),
     ]
@@ -143,16 +144,23 @@ def _player(fit: DialectFit) -> Player | Picture:
 
 def _areas(fit: DialectFit, areas: Any) -> Section:
     number, sure = int(areas["area"].max()), float((areas["certainty"] >= 0.95).sum() / areas["area"].count())
-    colours = "Places that sound alike have like colours, by multidimensional scaling. Noise is coloured too, so read the test first."
+    colours = (
+        "Places that sound alike have like colours, by multidimensional scaling. Noise is coloured too, "
+        "so read the test first."
+    )
     blocks: list[Any] = [
         picture(lambda figure: plots.plot_colours(fit, ax=figure.subplots()), (6, 6), colours, "colours")
     ]
     if number == 1:
         return Section("Dialect areas", [*blocks, "The sites do not fall into separate areas."])
-    caption = f"The {number} areas. They fade to white where resampling the sites would move a place to another area."
+    caption = (
+        f"The {number} areas. They fade to white where resampling the sites would move a place to "
+        "another area."
+    )
     blocks += [
         picture(lambda figure: plots.plot_areas(fit, areas, figure.subplots()), (7, 6), caption, "areas"),
-        f"Of the map, {sure:.0%} stays in its area in at least 95% of the replicates. A gradual change is also cut into areas, but with broad borders.",
+        f"Of the map, {sure:.0%} stays in its area in at least 95% of the replicates. A gradual change is "
+        "also cut into areas, but with broad borders.",
         _row(
             "How often a border passes each place.",
             lambda ax: plots.plot_map(fit, areas["border"], "Share of replicates", ax, cmap="Greys", vmin=0),
@@ -199,7 +207,8 @@ def _variation(fit: DialectFit) -> Section:
     if fit.atlas is not None:
         caption = (
             "The map of maps, for the covariance. Each small map is measured from its own place (+), in "
-            "normal scores among corpora with no pattern. Red areas differ from that place. By chance, about 2% "
+            "normal scores among corpora with no pattern. Red areas differ from that place. By chance, "
+            "about 2% "
             "of a map lies above 2."
         )
         blocks.append(

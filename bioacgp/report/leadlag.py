@@ -55,11 +55,14 @@ def _cycle_methods(fit: LagFit | Screen) -> list[str]:
     period, _, _, harmonics, degree = fit.settings["cycles"]["form"]
     return [
         f"A cycle of {period:g} {fit.clock.unit}".strip()
-        + f" was first fitted to each series by generalised least squares, with {count(harmonics, 'harmonic')}"
-        + f" whose coefficients drifted as polynomials of degree {degree}" * bool(degree)
-        + ". Lags and tests were of the residuals, and simulated series had each one's own innovations, shuffled within phases of the cycle.",
-        "The shift between two cycles maximised their correlation, and its interval came from a wild bootstrap of whole cycles."
-        * isinstance(fit, LagFit),
+        + " was first fitted to each series by generalised least squares, with "
+        f"{count(harmonics, 'harmonic')}"
+        + f" whose coefficients drifted as polynomials of degree {degree}"
+        * bool(degree)
+        + ". Lags and tests were of the residuals, and simulated series had each one's own innovations, "
+        "shuffled within phases of the cycle.",
+        "The shift between two cycles maximised their correlation, and its interval came from a wild "
+        "bootstrap of whole cycles." * isinstance(fit, LagFit),
     ]
 
 
@@ -88,8 +91,8 @@ def methods(fit: LagFit | Screen) -> str:
         "Estimates maximised the restricted likelihood, and intervals came from its profile."
         * (settings.get("method") != "bayes"),
         "A lag's interval held the lags within 1.92 to 3 units of the maximum log likelihood, with that "
-        "cutoff chosen to enclose 95% of the area under the profile. Of separate peaks within it, the shortest lag was reported."
-        * (settings.get("method") != "bayes"),
+        "cutoff chosen to enclose 95% of the area under the profile. Of separate peaks within it, the "
+        "shortest lag was reported." * (settings.get("method") != "bayes"),
         "Each pair's likelihood ratio against unrelated series was compared with "
         f"{sizes[sizes > 0].min():,} or more "
         "simulated from the series' separate fits (a parametric bootstrap)." * bool(sizes.any()),
@@ -155,7 +158,8 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
     blocks = _aligned(fit)
     if len(fit.peaks) >= len(fit.series):
         blocks += [
-            "These lags are within 3 units of the highest log likelihood, and the loss is how far. Of those that tie, the shortest is reported, and comes first.",
+            "These lags are within 3 units of the highest log likelihood, and the loss is how far. Of "
+            "those that tie, the shortest is reported, and comes first.",
             table(fit.peaks.drop(columns="within")),
         ]
     if fit.settings["method"] == "bayes":
