@@ -141,6 +141,12 @@ def test_times_with_no_recording_are_gaps(season):
     series = bg.gplag.read_series(events, by="site", effort=effort, bin_width="1h").series["S01"]
     assert len(series.time) == 6 * len(effort) and set(np.floor(series.time % 24)) == set(range(4, 10))
     assert np.sum(series.value**2) == pytest.approx(len(events), rel=0.01)
+    renamed = [own.rename(columns={"site": "Site ID"}) for own in (events, effort)]
+    np.testing.assert_array_equal(
+        bg.gplag.read_series(renamed[0], by="Site ID", effort=renamed[1], bin_width=1).series["S01"].value,
+        series.value,
+    )
+    assert len(bg.gplag.read_series(events, by="species", effort=effort).series) == 3
     with pytest.raises(bg.InputError, match="S01 not found"):
         bg.gplag.read_series(events, by="site", effort=effort.assign(site="S02"))
 
@@ -157,3 +163,52 @@ def test_the_commands_that_birdnet_suggests_run(season, tmp_path):
     assert result.exit_code == 0 and "The cycle of S11 follows the cycle of S01" in result.stdout
     lag = pd.read_csv(tmp_path / "leadlag" / "summary.csv").set_index("parameter").loc["lag"]
     assert abs(lag["estimate"] - 1) < lag["upper"] - lag["lower"] < 1
+
+
+def test_a_series_too_short_for_the_cycle_is_named():
+    table = choruses(0)
+    with pytest.raises(bg.InputError, match="Leave out short"):
+        bg.gplag.fit(table.assign(short=table["series1"][:14] + 1), cycle=24, **QUIET)
+    with pytest.raises(bg.InputError, match="Leave out daily"):
+        bg.gplag.fit(table.assign(daily=table["series1"][6::24]), cycle=24, **QUIET)
+
+
+def test_a_screen_gives_the_shortest_repeat_too():
+    table = pd.concat(
+        [choruses(seed, dissimilarity=1e3).set_index("hours").add_prefix(f"{seed} ") for seed in range(3)],
+        axis=1,
+    )
+    screen = bg.gplag.screen(table, intervals=2, **QUIET)
+    assert abs(screen.pairs["lag"]).max() < 2 and "may be all that links them" in screen.sentences()[0]
+
+
+def test_a_cycle_is_not_predicted_where_it_was_never_recorded():
+    table = choruses(0, days=20).query("3 <= hours % 24 <= 9")
+    fit = bg.gplag.fit(table.assign(series2=table["series2"][:70]), cycle=24, **QUIET)
+    assert fit.predict()["mean"].dropna().between(-3, 7).all()
+    with pytest.warns(bg.InputWarning, match="never recorded"):
+        assert fit.predict([29.5, 40])["mean"].isna().tolist() == [False, True] * 2
+
+
+def test_bins_are_no_finer_than_the_times_and_no_coarser_for_a_rare_series():
+    rng, sites = np.random.default_rng(0), np.repeat([*"abcd"], [1500, 1500, 5, 1])
+    table = pd.DataFrame(
+        {"site": sites, "time": pd.Timestamp("2024-04-01") + pd.to_timedelta(rng.uniform(0, 60, 3006), "D")}
+    )
+    record = bg.gplag.read_series(table)
+    assert "bins of 2 hours" in record.notes[0] and "d" in record.unusable
+    assert (
+        "bins of 24 hours" in bg.gplag.read_series(table.assign(time=table["time"].dt.normalize())).notes[0]
+    )
+    with pytest.raises(bg.InputError):
+        bg.gplag.read_series(table[:0])
+
+
+def test_tables_of_values_are_not_taken_for_events():
+    values, days = np.random.default_rng(0).uniform(size=20), np.arange(10)
+    long = pd.DataFrame({"day": np.tile(days, 2), "site": np.repeat([*"ab"], 10), "confidence": values})
+    wide = pd.DataFrame({"time": days, "speaker": values[:10], "bird": values[10:]})
+    np.testing.assert_array_equal(bg.gplag.read_series(long).series["b"].value, values[10:])
+    np.testing.assert_array_equal(
+        bg.gplag.read_series(wide, series=["speaker", "bird"]).series["bird"].value, values[10:]
+    )

@@ -144,3 +144,11 @@ def test_details_by_site_are_joined_to_recordings(tmp_path, sites):
 def test_a_name_with_no_date_is_named(tmp_path):
     with pytest.raises(bg.InputError, match="no date in the name of .*0600"):
         bg.read_birdnet(write(tmp_path, "results.csv"), per="day")
+
+
+@pytest.mark.parametrize("inner", ["Data", "20240429"])
+def test_a_recorders_own_folders_are_not_sites(tmp_path, inner):
+    for site in ("oak", "ash"):
+        (tmp_path / site).mkdir()
+        write(tmp_path / site, "results.txt", {f"{inner}/20240429_060000": [(0, TIT, 0.9), (3, PIE, 0.9)]})
+    assert bg.read_birdnet(tmp_path, per="day")["site"].tolist() == ["ash", "oak"]

@@ -6,6 +6,7 @@
 __all__ = ['classify', 'birdnet']
 
 # %% ../../nbs/cli/shares.ipynb #0c403b57
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,26 @@ def _finish(shares: Any, folder: Path) -> None:
             "Next: "
             f"{command_line('compositions', folder / 'shares.csv', *flags, '--out', folder / 'compositions')}"
         )
+
+
+def _lead_flags(events: Any, effort: Any) -> list[str] | None:
+    """Flags with which `leadlag` would accept these detections, or None."""
+    from bioacgp.gplag import cycles, data
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            record = bioacgp.gplag.read_series(events, by="site", effort=effort, unit="hours")
+        except InputError:
+            return None
+    if record.unusable or len(series := [*record.series.values()]) < 2:
+        return None
+    frame = data.frame_of(series)
+    try:
+        cycles.choose(series, cycles.period_of("day", record.clock, frame), frame)
+    except InputError:
+        return []
+    return ["--cycle", "day", "--max-lag", "48", "--unit", "hours"]
 
 
 @click.command(short_help="Learn call types from labelled clips, and write each recording's shares.")
@@ -122,16 +143,14 @@ def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | No
         for table, name in zip(tables, written):
             write_csv(table, stage / name)
     _finish(shares, folder)
-    if times and events["site"].nunique() > 1:
-        days = (effort["end"].max() - effort["start"].min()).days
-        flags = (
+    if times and (flags := _lead_flags(events, effort)) is not None:
+        words = (
+            "leadlag",
+            folder / "detections.csv",
             "--by",
             "site",
             "--effort",
             folder / "effort.csv",
-            *["--cycle", "day", "--max-lag", "48", "--unit", "hours"] * (days >= 6),
+            *flags,
         )
-        say(
-            "Or, for which site leads: "
-            f"{command_line('leadlag', folder / 'detections.csv', *flags, '--out', folder / 'leadlag')}"
-        )
+        say(f"Or, for which site leads: {command_line(*words, '--out', folder / 'leadlag')}")

@@ -353,7 +353,7 @@ class DialectFit(results.Fit):
         """
         sample, rng = self._sample(field), np.random.default_rng(self.settings["seed"])
         most = min(areas.MOST_AREAS, int(np.count_nonzero(sample.weights)))
-        if number is None:
+        if (asked := number) is None:
             p = self.summary().set_index(["group", "parameter"])["estimate"][field, "p_value"]
             number = (
                 areas.best_number(sample, self.corpus.between, self.bandwidths[field], rng)
@@ -363,6 +363,9 @@ class DialectFit(results.Fit):
         if not isinstance(number, int | np.integer) or not 1 <= number <= most:
             raise InputError(f"The number of areas must be a whole number from 1 to {most}, not {number!r}.")
         labels, replicates = areas.partition(sample, *self._smoothers(field), number, rng)
+        if asked and (found := labels.max() + 1) < asked:
+            message = f"The smoothed field falls into only {count(found, 'area')}, and not {asked}."
+            warnings.warn(message, InputWarning, stacklevel=2)
         sites, blank = len(sample.counts), np.where(labels < 0, np.nan, 0)
         area, certainty = np.add(blank, labels + 1), np.mean(replicates == labels, axis=0) + blank
         maps = self.corpus.lay_out(np.add(blank, replicates)[:, sites:], "replicate")

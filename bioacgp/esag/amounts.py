@@ -66,7 +66,7 @@ def recorded(
         )
         return design
     if counts is None and not rounding:
-        whole = any((np.abs(totals - own) <= parts / 2).all() for own in (100, 1000))
+        whole = any(np.mean(np.abs(totals - own) <= parts / 2) > 0.5 for own in (100, 1000))
         counts = not not_counts(table, design._replace(counts=True), name) and bool(design.total or not whole)
     if counts:
         design = design._replace(counts=True)

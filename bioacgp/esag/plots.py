@@ -128,7 +128,7 @@ def plot_effect(
         table = table[table["part"] == part]
     curves = dict(list(table.groupby("at" if by else "part", sort=False)))
     for number, rows in enumerate(curves.values()):
-        style = _style(number) | (
+        style: dict[str, Any] = _style(number) | (
             {"marker": ""} if len(rows) > 20 and rows["value"].dtype.kind == "f" else {}
         )
         if isinstance(rows["value"].iloc[0], str):

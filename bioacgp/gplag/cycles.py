@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['DAYS', 'PHASES', 'DRAWS', 'named_periods', 'period_of', 'Cycle', 'residual', 'inverse_root', 'choose', 'Estimate',
-           'estimate', 'recorded', 'average', 'shift', 'seasonal']
+           'estimate', 'recorded', 'level', 'average', 'shift', 'seasonal']
 
 # %% ../../nbs/gplag/cycles.ipynb #32b477fd
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from .pairs import Season, SingleFit, fit_single
 from ..io.timestamps import Clock
 from ..io.values import is_positive
 from ..util.arrays import Floats
+from ..util.findings import listing
 
 # %% ../../nbs/gplag/cycles.ipynb #f8ddc9b2
 DAYS = {"day": 1.0, "week": 7.0, "year": 365.25}
@@ -110,17 +111,16 @@ def _whitened(
 def choose(series: Sequence[Series], period: float, frame: Frame) -> Cycle:
     """The harmonics and the drift that these series need."""
     blocks, end = [condense(own, frame) for own in series], frame.origin + frame.span * frame.spacing
-    points, steps = min(own.rows.shape[1] for own in blocks), period / frame.spacing
+    steps = period / frame.spacing
     most = Cycle(
         period, frame.origin, end, min(24, int(steps / 2 + 0.01)), min(5, int(frame.span / steps / 6))
     )
     sizes = np.outer(np.arange(most.degree + 1) + 1, 2 * np.arange(most.harmonics + 1) + 1)
-    allowed = [(j, k) for j, k in np.argwhere(3 * sizes <= points).tolist() if k]
-    if not allowed:
-        raise InputError(f"A cycle needs 9 times in each series, and the shortest has {points}.")
-    (j, k), chosen = max(allowed, key=lambda pair: (pair[1], pair[0])), []
-    places = np.arange(sizes[-1, -1]).reshape(most.degree + 1, -1)
-    for block in blocks[:: 1 + len(blocks) // 50]:
+    places, chosen = np.arange(sizes[-1, -1]).reshape(most.degree + 1, -1), [(0, 1)]
+    for block in sorted(blocks, key=lambda own: -own.rows.shape[1])[:: 1 + len(blocks) // 50]:
+        if not (allowed := [(j, k) for j, k in np.argwhere(3 * sizes <= block.rows.shape[1]).tolist() if k]):
+            continue
+        j, k = max(allowed, key=lambda pair: (pair[1], pair[0]))
         columns = most.columns(frame.origin + frame.spacing * block.rows[0])
         X, y = _whitened(block, most._replace(harmonics=k, degree=j), frame, columns)
         R, scores = np.asarray(np.linalg.qr(np.column_stack([X, y]), "r")), []
@@ -131,9 +131,19 @@ def choose(series: Sequence[Series], period: float, frame: Frame) -> Cycle:
             scores.append(len(y) * np.log(left @ left + 1e-300) + 2 * basis.shape[1])
         chosen.append(allowed[int(np.argmin(scores))])
     j, k = np.max(chosen, axis=0).tolist()
-    return most._replace(
-        harmonics=k, degree=max(own for own, harmonics in allowed if own <= j and harmonics == k)
-    )
+    longest = max(own.rows.shape[1] for own in blocks)
+    j = max(own for own in range(j + 1) if not own or 3 * sizes[own, k] <= longest)
+    phases = [len(np.unique(np.round(own.rows[0] / steps, 6) % 1)) for own in blocks]
+    if few := [
+        own.name
+        for own, block, seen in zip(series, blocks, phases)
+        if seen < 3 or block.rows.shape[1] < 2 * sizes[j, k]
+    ]:
+        raise InputError(
+            f"To fit this cycle, a series needs {2 * sizes[j, k]} times, at three or more points of the "
+            f"cycle. Leave out {listing(few, 10)}, with `series` (--series)."
+        )
+    return most._replace(harmonics=k, degree=j)
 
 
 class Estimate(NamedTuple):
@@ -169,11 +179,20 @@ def recorded(series: Series, cycle: Cycle, frame: Frame) -> Any:
     )
 
 
+def level(series: Series, cycle: Cycle, coefficients: Floats, frame: Frame, times: Floats) -> Floats:
+    """A series' cycle at any times. It drifts only within its span, and is NaN at a phase never recorded."""
+    drift = cycle.drift(times.clip(*series.time[[0, -1]]))
+    values = np.sum(drift @ coefficients.reshape(cycle.degree + 1, -1) * cycle.waves(times), axis=1)
+    phases, known = (times - cycle.start) / cycle.period * PHASES, recorded(series, cycle, frame)
+    near = np.any([known[(np.rint(phases).astype(int) + step) % PHASES] for step in (-1, 0, 1)], axis=0)
+    return np.where(near | np.isin(times, series.time), values, np.nan)
+
+
 def average(cycle: Cycle, coefficients: Floats, start: float, end: float) -> Floats:
     """The cycle (..., phase) for coefficients (..., column), averaged between two times."""
-    level = cycle.drift(np.linspace(start, end, 50)).mean(axis=0)
+    drift = cycle.drift(np.linspace(start, end, 50)).mean(axis=0)
     waves = cycle.waves(cycle.start + cycle.period * np.arange(PHASES) / PHASES)
-    return level @ coefficients.reshape(*coefficients.shape[:-1], len(level), -1) @ waves.T
+    return drift @ coefficients.reshape(*coefficients.shape[:-1], len(drift), -1) @ waves.T
 
 
 def _best_delays(a: Floats, b: Floats, in_a: Any, in_b: Any) -> Floats:
@@ -195,7 +214,9 @@ def shift(
     series: Sequence[Series], estimates: Sequence[Estimate], cycle: Cycle, frame: Frame, seed: int
 ) -> tuple[float, float, float]:
     """How long the second series' cycle follows the first's, and the ends of a 95% interval."""
-    rng, curves = np.random.default_rng(seed), []
+    rng, curves, known = np.random.default_rng(seed), [], [recorded(own, cycle, frame) for own in series]
+    if not all(own.sum() > 2 for own in known):
+        return 0.0, -cycle.period / 2, cycle.period / 2
     turns = min(int(own.influence.any(axis=1).sum()) for own in estimates)
     spare = max(turns - cycle.degree - 1, 1)
     numbers = rng.normal(size=(DRAWS, len(estimates[0].influence))) * np.sqrt(
@@ -206,7 +227,7 @@ def shift(
         drawn = np.vstack([coefficients, coefficients + numbers @ influence])
         curve = average(cycle, drawn, *((start, end) if start < end else own.time[[0, -1]]))
         curves.append((curve - own.value.mean()) / own.value.std())
-    delays = _best_delays(curves[0], curves[1], *(recorded(own, cycle, frame) for own in series))
+    delays = _best_delays(curves[0], curves[1], *known)
     best, errors = (delays[0] + 0.5) % 1 - 0.5, (delays[1:] - delays[0] + 0.5) % 1 - 0.5
     lower, upper = best + np.quantile(errors, [0.025, 0.975])
     return best * cycle.period, lower * cycle.period, upper * cycle.period

@@ -18,7 +18,7 @@ from .data import Series
 from .diagnostics import is_spiky, pooled
 from .events import rates
 from ..io.columns import needed_column, split_unit
-from ..io.tables import MISSING, Table, cell_text, name_key, read_cells, read_table
+from ..io.tables import MISSING, Table, cell_text, find_column, name_key, read_cells, read_table
 from ..io.timestamps import SECONDS, UNITS, Clock, column_values, read_times
 from ..io.values import mostly_numbers
 from ..util.arrays import Floats
@@ -207,22 +207,32 @@ def _assemble(
     return usable, unusable
 
 
-def _only_names(table: pd.DataFrame, times: pd.Series, by: str | None) -> bool:
+def _only_names(table: pd.DataFrame, times: pd.Series, series: Any, by: str | None) -> bool:
     """Whether the table has a column of names, and none of values but a detector's confidence."""
     rest = [c for c in table if c != times.name and not _is_time(c) and name_key(c) not in _REPLICATES]
     names = [c for c in rest if name_key(c) in _LABELS or c == by or not _numeric(table[c])]
+    if {name_key(c) for c in rest if c not in names} - {"confidence"} or not (
+        by or {*map(name_key, names)} & _LABELS
+    ):
+        return False
+    if series is not None and not by and {*map(name_key, series)} <= {*map(name_key, rest)}:
+        return False
+    slots = pd.MultiIndex.from_arrays([times, *(table[c] for c in names)])
     return (
-        bool(names)
-        and all(c in names or name_key(c) == "confidence" for c in rest)
-        and bool(by or {*map(name_key, names)} & _LABELS)
-    )
+        names == rest or slots.has_duplicates or times.duplicated(keep=False).mean() < 0.5
+    )  # or else a grid
 
 
 def _spells(effort: Table, by: str, found: Findings) -> tuple[pd.Series, pd.Series]:
-    """The name in each row of a table of effort; and all its starts, followed by all its ends."""
+    """The name in each row of a table of effort, blank if it is for all; and its starts, then its ends."""
     table = read_cells(effort, found)
-    name, start, end = (table[needed_column(table, role, role)] for role in (by, "start", "end"))
-    return name, pd.concat([start, end])
+    start, end = (table[needed_column(table, role, role)] for role in ("start", "end"))
+    shared = not find_column(table, by) and all(
+        table[c].nunique() == 1 for c in table if name_key(c) in _LABELS
+    )
+    return pd.Series("", table.index) if shared else table[needed_column(table, "series", "", by)], pd.concat(
+        [start, end]
+    )
 
 
 def _events(
@@ -273,12 +283,29 @@ def _events(
             raise InputError(
                 f"The effort, row {listing(recorders.index[odd], 10)}: it needs a start, and a later end."
             )
-        recording = {
-            name: spells[own]
-            for name, own in zip(rows, _long_rows(recorders, [*rows], "The effort", found).values())
-        }
-    raw = rates({name: times[own] for name, own in rows.items()}, recording, bin_width, clock, found)
-    return Record(*_assemble(raw, found), clock, found.tell())
+        recording = dict.fromkeys(rows, spells)
+        if (recorders != "").any():
+            places = _long_rows(recorders, [*rows], "The effort", found).values()
+            recording = {name: spells[own] for name, own in zip(rows, places)}
+    events = {name: times[own][~timeless[own]] for name, own in rows.items()}
+    rare = {
+        name: f"{name} has events at {count(len(set(own)), 'time')}, and needs {FEWEST}."
+        for name, own in events.items()
+        if len(set(own)) < FEWEST
+    }
+    if len(rare) == len(events):
+        raise InputError([f"{where}: no series has enough events.", *list(rare.values())[:10]])
+    usable, unusable = _assemble(
+        rates(
+            {name: own for name, own in events.items() if name not in rare},
+            recording,
+            bin_width,
+            clock,
+            found,
+        ),
+        found,
+    )
+    return Record(usable, rare | unusable, clock, found.tell())
 
 
 def read_series(
@@ -347,7 +374,7 @@ def read_series(
         events
         or events is None
         and value is None
-        and (effort is not None or bin_width is not None or _only_names(cells, given, by))
+        and (effort is not None or bin_width is not None or _only_names(cells, given, series, by))
     ):
         return _events(cells, given, series, by, unit, bin_width=bin_width, effort=effort, found=found)
     if effort is not None or bin_width is not None:

@@ -6,6 +6,7 @@
 __all__ = ['sentence', 'Outcome', 'LagFit']
 
 # %% ../../nbs/gplag/result.ipynb #b82872f7
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +20,10 @@ import xarray as xr
 
 import bioacgp
 from .. import results
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from .baselines import baselines
 from .clustering import Paired
-from .cycles import Cycle, residual
+from .cycles import Cycle, level, residual
 from .data import Block, Frame, Series, condense
 from .diagnostics import linked
 from .kernels import Form, form_of
@@ -302,7 +303,7 @@ class LagFit(Outcome):
         """Predict every series, from its own values and from the others'.
 
         A maximum likelihood fit takes its parameters as known. A Bayesian fit averages over 40 draws.
-        Any cycle is added as if it were known.
+        Any cycle is added as if it were known. In a part of it that was never recorded, the mean is NaN.
 
         Parameters
         ----------
@@ -337,7 +338,10 @@ class LagFit(Outcome):
         means, variances, noise = map(
             np.array, zip(*(predict(thetas[k].copy(), ws[k], *given) for k in picks))
         )
-        cycles = [cycle.columns(at) @ own for cycle, own in self._cycles.values()]
+        cycles = [level(self.series[name], *own, self.frame, at) for name, own in self._cycles.items()]
+        if times is not None and np.isnan(cycles).any():
+            message = "Some times lie in a part of the cycle that was never recorded, and have no prediction."
+            warnings.warn(message, InputWarning, stacklevel=2)
         mean = (means.mean(axis=0) + (cycles or 0)).ravel()
         sd = np.sqrt(means.var(axis=0) + np.mean(variances + observation * noise[..., None], axis=0)).ravel()
         columns = {

@@ -112,6 +112,8 @@ class Screen(Outcome):
         said = [
             f"Of {total}, {len(linked) or 'none'} stood out from chance, at a false discovery rate of 5%."
         ]
+        if len(linked) and self.settings.get("noticed_cycle"):
+            said[0] += " A cycle that they share may be all that links them."
         for row in linked.dropna(subset="lower").head(3).to_dict("records"):
             first, second, lag, lower, upper = (
                 row[key] for key in ("first", "second", "lag", "lower", "upper")

@@ -88,9 +88,35 @@ def usable_pairs(wanted: list[Any], record: Record) -> list[Any]:
     )
 
 
+def _shorter_repeats(
+    found: pd.DataFrame,
+    thetas: Floats,
+    tried: list[tuple[SingleFit, SingleFit]],
+    period: float,
+    inverts: bool,
+    saved: Checkpoint,
+) -> None:
+    """Move each pair to within half a noticed period, if it has 60% of its gain there. Its test stays."""
+    frame = tried[0][0].frame
+    near = frame._replace(
+        low=max(frame.low, -period / frame.spacing / 2), high=min(frame.high, period / frame.spacing / 2)
+    )
+    if near.low >= near.high or not len(far := np.flatnonzero(abs(found["lag"]) > period / 2)):
+        return
+    narrowed = [(tried[k][0]._replace(frame=near), tried[k][1]._replace(frame=near)) for k in far]
+    again, own = compare(narrowed, inverts, 0, 0, False, saved)
+    moved, columns = (
+        np.flatnonzero(again["gain"] >= 0.6 * found["gain"].to_numpy()[far]),
+        ["lag", "dissimilarity", "correlation"],
+    )
+    found.loc[far[moved], columns], thetas[far[moved]] = again.loc[moved, columns].to_numpy(), own[moved]
+    for k in moved:
+        tried[far[k]] = narrowed[k]
+
+
 def _refine(
     found: pd.DataFrame,
-    fits: dict[str, SingleFit],
+    tried: list[tuple[SingleFit, SingleFit]],
     thetas: Floats,
     inverts: bool,
     number: int,
@@ -100,7 +126,7 @@ def _refine(
     best = found.index[:number]
 
     def profiled(place: int) -> dict[str, Any]:
-        row, two = best[place], [fits[name] for name in found.loc[best[place], ["first", "second"]]]
+        row, two = best[place], tried[best[place]]
         theta, _, _, peaks, _ = solve(two, thetas[row : row + 1], np.zeros(1), inverts)
         signs = 1 - 2.0 * peaks["inverted"].to_numpy()[:1]
         return {
@@ -254,12 +280,14 @@ def screen(
     tried = [(fits[a], fits[b]) for a, b in usable]
     with executor.using(client):
         found, thetas = compare(tried, allow_inverted, nulls, seed, progress, saved.part("pairs"))
+        if alone.noticed:
+            _shorter_repeats(found, thetas, tried, alone.noticed[0], allow_inverted, saved.part("repeats"))
     found = pd.DataFrame(usable, columns=["first", "second"]).join(found).dropna(subset="lag")
     if found.empty:
         raise FitError(NO_LAG)
     found = found.assign(lower=np.nan, upper=np.nan, note="", fdr=false_discovery_control(found["p_value"]))
     found = found.sort_values(["p_value", "gain"], ascending=[True, False], kind="stable")
-    _refine(found, fits, thetas, allow_inverted, intervals, saved.part("intervals"))
+    _refine(found, tried, thetas, allow_inverted, intervals, saved.part("intervals"))
     left, lost = _unfitted(wanted, found, record)
     found, doubts = pd.concat([found, left]) if lost else found, doubts + lost
     columns = (

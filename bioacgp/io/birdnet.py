@@ -42,7 +42,9 @@ def _units(results: Results, by: str, per: str | None, found: Findings) -> pd.Da
     files = results.rows["file"]
     if per is None and by == "recording":
         return files.to_frame()
-    units = files.map(results.sites("folder" if by == "recording" else by, found)).to_frame("site")
+    units = files.map(results.sites("folder" if by == "recording" else by, found, per is not None)).to_frame(
+        "site"
+    )
     if per is None:
         return units
     starts = files.map(start_times(files.unique(), found, per in ("recording", "hour")))
@@ -204,6 +206,12 @@ def read_birdnet_times(
         said = listing((f"{seconds:g} s at {site}" for site, seconds in lengths.items()), 5)
         found.notes.append(
             f"Going by their latest detections, recordings last {said}. If not, give `duration` (--duration)."
+        )
+    files = ends.groupby(rows["file"]).agg(["max", "size"])
+    if len(early := files.index[(files["max"] / sites[files.index].map(lengths)) ** files["size"] < 1e-30]):
+        found.doubts.append(
+            "Some recordings seem far shorter than the rest, and the difference would count as silence: "
+            f"{listing(early, 5)}. Leave them out, or mend their `end` in the effort."
         )
     if results.combined and not (rows["species"] == "nocall").any():
         found.doubts.append(

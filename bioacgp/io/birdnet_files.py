@@ -135,6 +135,9 @@ def _sites(files: pd.Series, by: str, found: Findings) -> pd.Series:
     return files.map({name: match and match[1] for name, match in matches.items()})
 
 
+_NOT_SITES = re.compile(r"(?i)(?:[\\/](?:data\d?|(?:19|20)\d\d[-_]?[01]\d[-_]?[0-3]\d))+(?=[\\/][^\\/]*$)")
+
+
 class Results(NamedTuple):
     """What a set of tables holds."""
 
@@ -142,19 +145,20 @@ class Results(NamedTuple):
     silent: pd.DataFrame  # the `file` and the `folder` of each table that has no rows
     combined: bool  # whether some table is of several recordings
 
-    def sites(self, by: str, found: Findings) -> pd.Series:
-        """Each recording's site. A silent one is placed like the other tables of its folder."""
+    def sites(self, by: str, found: Findings, dated: bool = True) -> pd.Series:
+        """Each recording's site. If they are `dated`, a folder for a day, or called Data, is not a site."""
         files = self.rows.drop_duplicates("file")
         homes = (
             files.assign(home=files["file"].str.replace(r"[^\\/]*$", "", regex=True))
             .groupby("folder")["home"]
             .unique()
         )
-        places = [
+        places = [  # a silent recording lies where the others of its folder do
             homes[folder][0] + Path(file).name if len(homes.get(folder, ())) == 1 else file
             for file, folder in self.silent.to_numpy()
         ]
-        return _sites(pd.Series([*files["file"], *places], [*files["file"], *self.silent["file"]]), by, found)
+        paths = pd.Series([*files["file"], *places], [*files["file"], *self.silent["file"]])
+        return _sites(paths.str.replace(_NOT_SITES, "", regex=True) if dated else paths, by, found)
 
 
 def read_results(source: Any, min_confidence: float, found: Findings) -> Results:

@@ -30,6 +30,8 @@ def stamp(path: str) -> tuple[datetime, bool, str] | None:
         return pd.Timestamp(int(hexadecimal[1], 16), unit="s").to_pydatetime(), True, "+0000"
     for match in _STAMP.finditer(name):
         year, month, day, hour, minute, second = (int(match[k] or 0) for k in (1, 3, 4, 5, 6, 7))
+        if half := re.match(r"(?i)[-_ ]?([ap])m(?![a-z])", name[match.end() :]):
+            hour = hour % 12 + 12 * (half[1].lower() == "p")
         try:
             found.append((datetime(year, month, day, hour, minute, second), bool(match[5]), match[8] or ""))
         except ValueError:
