@@ -81,7 +81,7 @@ def unrelated(
 
 
 @main.command()
-@click.option("--tests", default=400)
+@click.option("--tests", default=2000)
 def nulls(tests: int) -> None:
     """How often unrelated series have p <= 0.05: each pair by itself, and all in one screen."""
     designs = {
@@ -125,18 +125,23 @@ def choruses(seed: int, kind: str, days: int, dissimilarity: float) -> pd.DataFr
 
 @main.command()
 @click.option("--sets", default=100)
-@click.option("--tests", default=300)
+@click.option("--tests", default=600)
 def cycles(sets: int, tests: int) -> None:
     """With a daily cycle: false links, and whether intervals hold its shift and the lag beneath it."""
     for kind, days in (("steady", 5), ("counts", 7), ("drifting", 14)):
-        options, p, rows = {"max_lag": 30, "progress": False}, [], []
-        for seed in range(tests):
-            table = choruses(seed, kind, days, 1e3)
-            p.append(
-                bg.gplag.screen(table, cycle="day", nulls=19, intervals=0, seed=seed, **options)
-                .pairs["p_value"]
-                .item()
-            )
+        options, rows, quick = {"max_lag": 30, "progress": False}, [], {"cycle": "day", "intervals": 0}
+        tables = [
+            choruses(seed, kind, days, 1e3).set_index("hours").add_prefix(f"{seed} ") for seed in range(tests)
+        ]
+        every = {"table": pd.concat(tables, axis=1), "pairs": [*map(list, tables)]}
+        p = {
+            "alone": [
+                bg.gplag.screen(own, nulls=19, seed=k, **quick, **options).pairs["p_value"].item()
+                for k, own in enumerate(tables[: 2 * sets])
+            ],
+            "screened": bg.gplag.screen(**every, nulls=2 * tests, **quick, **options).pairs["p_value"],
+            "by the bound": bg.gplag.screen(**every, nulls=0, **quick, **options).pairs["p_value"],
+        }
         for seed in range(sets):
             fit = bg.gplag.fit(choruses(seed, kind, days, 0.5), cycle="day", nulls=0, seed=seed, **options)
             rows.append(
@@ -148,9 +153,10 @@ def cycles(sets: int, tests: int) -> None:
             bg.gplag.screen(choruses(seed, kind, days, 1e3), nulls=0, intervals=0, **options)
             for seed in range(sets)
         ]
+        linked = {name: round(float(np.mean(np.array(own) <= 0.05)), 3) for name, own in p.items()}
         estimate, lower, upper = np.moveaxis(np.array(rows, float), 2, 0)
         print(
-            f"{kind}, {days} days: linked {np.mean(np.array(p) <= 0.05):.3f}; shift and lag: medians "
+            f"{kind}, {days} days: linked {linked}; shift and lag: medians "
             f"{np.median(estimate, axis=0).round(2)},",
             f"held {np.mean((lower <= [1.3, 4.5]) & (upper >= [1.3, 4.5]), axis=0)}; with no `cycle`: linked",
             f"{np.mean([own.pairs['p_value'].item() <= 0.05 for own in plain])}, noticed "

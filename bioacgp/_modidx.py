@@ -677,6 +677,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'bioacgp.dcov.fields.euclidean_distances': ( 'dcov/fields.html#euclidean_distances',
                                                                                   'bioacgp/dcov/fields.py'),
                                      'bioacgp.dcov.fields.field_distances': ('dcov/fields.html#field_distances', 'bioacgp/dcov/fields.py'),
+                                     'bioacgp.dcov.fields.modified_residuals': ( 'dcov/fields.html#modified_residuals',
+                                                                                 'bioacgp/dcov/fields.py'),
                                      'bioacgp.dcov.fields.normal_scores': ('dcov/fields.html#normal_scores', 'bioacgp/dcov/fields.py'),
                                      'bioacgp.dcov.fields.z_scores': ('dcov/fields.html#z_scores', 'bioacgp/dcov/fields.py')},
             'bioacgp.dcov.fitting': { 'bioacgp.dcov.fitting._check': ('dcov/fitting.html#_check', 'bioacgp/dcov/fitting.py'),

@@ -103,15 +103,12 @@ def test_distance_maps(options, value):
 
 def test_a_z_map_is_a_distance_among_those_of_refitted_null_corpora():
     fit, distances = fitted(BANDWIDTHS[0], nulls=20, resample="tokens"), []
-    residuals = np.concatenate([y - mean(place, BANDWIDTHS[0]) for y, place in zip(SITES, PLACES)])
-    order = np.argsort(np.repeat(np.arange(9), SIZES), kind="stable")
-
-    def size(own):
-        return np.einsum("stpp->", own.corpus.samples["covariance"].values)
-
+    smoother = fit._weights("mean", fit.corpus.between)
+    hat = np.repeat(np.repeat(smoother / SIZES, SIZES, axis=0), SIZES, axis=1)
+    kept = np.linalg.norm(np.eye(len(hat)) - hat, axis=1)[:, None, None]
+    residuals = np.concatenate([y - mean(place, BANDWIDTHS[0]) for y, place in zip(SITES, PLACES)]) / kept
     for tokens, _ in fit.deals:
-        null = fitted(BANDWIDTHS[0], [residuals[tokens][order]])
-        distances.append(null.distance_map(THERE).to_series().dropna() * size(fit) / size(null))
+        distances.append(fitted(BANDWIDTHS[0], [residuals[tokens]]).distance_map(THERE).to_series().dropna())
     t = (fit.distance_map(THERE).to_series().dropna() - np.mean(distances, axis=0)) / np.std(
         distances, axis=0, ddof=1
     )

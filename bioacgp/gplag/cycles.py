@@ -237,11 +237,12 @@ def seasonal(fit: SingleFit, cycle: Cycle) -> SingleFit:
     """The fit of a residual series, with what it needs to simulate others like it."""
     times = fit.frame.origin + fit.frame.spacing * fit.block.rows[0]
     turns = np.round((times - cycle.start) / cycle.period, 9)
-    size = int(np.clip(len(np.unique(turns.astype(int))), 6, 60))
+    days = len(np.unique(turns.astype(int)))
+    size, blocks = int(np.clip(days, 2, 60)), (turns * (1 + (days < 6) + (days < 4))).astype(int)
     groups = (
         np.argsort(np.argsort(np.round(turns % 1, 6), kind="stable"))
         * max(len(times) // size, 1)
         // len(times)
     )
     columns = fit.whiten(cycle.columns(times))
-    return fit._replace(season=Season(groups, columns @ inverse_root(columns)))
+    return fit._replace(season=Season(groups, blocks, columns @ inverse_root(columns)))

@@ -36,6 +36,7 @@ class Season(NamedTuple):
     """What a series' cycle means for its simulation."""
 
     groups: Ints  # the times of one group have about the same phase
+    blocks: Ints  # the times of one block are shuffled together
     removed: Floats  # an orthonormal basis of the cycle's whitened columns
 
 
@@ -75,7 +76,7 @@ class SingleFit(NamedTuple):
         """The most by which this series' cycle can multiply the variance of a chance correlation."""
         if self.season is None:
             return 1.0
-        (groups, removed), squares = self.season, self.whitened() ** 2
+        (groups, _, removed), squares = self.season, self.whitened() ** 2
         variances = (np.bincount(groups, squares) / np.bincount(groups))[groups]
         return float(np.sqrt(np.mean(variances**2) / (1 - removed.shape[1] / len(groups))))
 
@@ -83,8 +84,9 @@ class SingleFit(NamedTuple):
         normals = rng.normal(size=(number, self.block.rows.shape[1]))
         if self.season is None:
             return normals
-        groups, removed = self.season
-        normals[:, np.argsort(groups)] = self.whitened()[np.argsort(groups + normals / 20)]
+        groups, blocks, removed = self.season
+        keys = groups + rng.uniform(size=(number, blocks.max() + 1))[:, blocks]
+        normals[:, np.argsort(groups, kind="stable")] = self.whitened()[np.argsort(keys, kind="stable")]
         return normals - normals @ removed @ removed.T
 
     def simulate(self, rng: np.random.Generator, number: int) -> list[Block]:

@@ -60,7 +60,7 @@ def _cycle_methods(fit: LagFit | Screen) -> list[str]:
         + f" whose coefficients drifted as polynomials of degree {degree}"
         * bool(degree)
         + ". Lags and tests were of the residuals, and simulated series had each one's own innovations, "
-        "shuffled within phases of the cycle.",
+        "shuffled by cycles.",
         "The shift between two cycles maximised their correlation, and its interval came from a wild "
         "bootstrap of whole cycles." * isinstance(fit, LagFit),
     ]
