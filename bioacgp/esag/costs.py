@@ -49,6 +49,8 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     plan = prepare(
         rows, design, asked["priors"], *(asked[name] for name in sampling), censored=asked["censored"]
     )[2]
-    step = plan.chains * len(rows) * len(design.parts) ** 2 * (6e-6 if design.coords else 1.5e-6)
-    least, most = (40 + step * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
+    step = (
+        plan.chains * len(rows) * len(design.parts) ** 2 * (2e-6 if design.coords or design.random else 1e-6)
+    )
+    least, most = (25 + step * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
     return Cost(least, most, 1.2 + 3e-5 * len(rows) * len(design.parts))

@@ -64,7 +64,7 @@ def prepare(
         most = 5000.0
         if is_positive(plan.draws) and is_positive(plan.ess):
             most = max(plan.draws, 1.25 * plan.ess) * (
-                20 if len(rows) <= 200 else 10 if len(rows) <= 500 else 3
+                20 if len(rows) <= 200 else 10 if len(rows) <= 500 else 3 if len(rows) <= 1000 else 2.5
             )
         plan = replace(plan, max_draws=int(min(most, limits.MOST["max_draws"])))
     if problems := plan.problems():
@@ -231,8 +231,8 @@ def fit(
     warmup : int, default 300
         The iterations in which each chain tunes itself, before its draws.
     max_draws : int, optional
-        The most draws in each chain. By default it is 10,000, or 5,000 above 200 rows and 1,500 above 500,
-        and grows with `draws` and `ess`.
+        The most draws in each chain. By default it is 10,000, or 5,000 above 200 rows, 1,500 above 500 and
+        1,250 above 1,000. It grows with `draws` and `ess`.
     ess : int, default 400
         The chains go on until R-hat is at most 1.01 and every effective sample size reaches `ess`.
     neighbours : int, optional
