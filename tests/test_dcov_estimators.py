@@ -112,7 +112,7 @@ def test_a_z_map_is_a_distance_among_those_of_refitted_null_corpora():
     t = (fit.distance_map(THERE).to_series().dropna() - np.mean(distances, axis=0)) / np.std(
         distances, axis=0, ddof=1
     )
-    expected = normal_scores(t.to_numpy(), np.array(distances))
+    expected = normal_scores(t.to_numpy(), np.array(distances)[:, :: 1 + len(t) // 200])
     np.testing.assert_allclose(fit.z_map(THERE).to_series().dropna(), expected, atol=0.02)
 
 

@@ -71,9 +71,14 @@ def test_a_long_pair_with_different_times_and_a_far_lag():
 def test_periodic_unrelated_and_out_of_range_series_are_doubted():
     t, noise = np.arange(60.0), np.random.default_rng(0).normal(0, 0.2, (2, 60))
     waves = pd.DataFrame({"time": t, "a": np.sin(t / 2) + noise[0], "b": np.sin((t - 2) / 2) + noise[1]})
-    with pytest.warns(bg.InputWarning, match="Several lags"):
-        result = fit(waves, allow_inverted=False, nulls=0, cycle=False)
-    np.testing.assert_allclose(result.peaks["lag"].sort_values(), 2 + 4 * np.pi * np.arange(-1, 2), atol=0.4)
+    with pytest.warns(bg.InputWarning, match=r"share a cycle of about 12\.[56]"):
+        result = fit(waves, allow_inverted=False, nulls=0)
+    np.testing.assert_allclose(result.peaks["lag"], [2], atol=0.4)
+    with pytest.warns(
+        bg.InputWarning, match="Several lags"
+    ):  # with a short second series, repeats overlap alike
+        result = fit(waves.assign(b=waves["b"][20:40]), allow_inverted=False, nulls=0, cycle=False)
+    np.testing.assert_allclose(result.peaks["lag"].sort_values(), 2 + 4 * np.pi * np.arange(-1, 2), atol=0.6)
     assert "one of 3 lags that fit about equally well" in result.sentences()[0]
     with pytest.warns(bg.InputWarning, match="may be unrelated"):
         assert fit(simulate(30, dissimilarity=1e6), nulls=39).sentences()[0].startswith("No link")

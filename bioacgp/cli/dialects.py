@@ -216,7 +216,7 @@ def _check_quickly(source: str, region: str | None, running: dict[str, Any]) -> 
 
 def inspect(source: str, region: str | None, **options: Any) -> "Cost":
     """Say what `dialects` would read with these options, and give its cost. Nothing is aligned."""
-    running = {name: options.pop(name) for name in (*_FITTING, "listen", "walk")}
+    running = {name: options.pop(name) for name in (*_FITTING, "areas", "listen", "walk")}
     _, tokens = all_of(
         lambda: _check_quickly(source, region, running), lambda: _read(source, **{**options, "align": False})
     )
@@ -233,7 +233,7 @@ def dialects(source: str, out: str, region: str | None, **options: Any) -> None:
 
     TOKENS is a table of file, longitude and latitude, and perhaps site, word, speaker, start and end.
     """
-    running = {name: options.pop(name) for name in (*_FITTING, "listen", "walk", "quiet")}
+    running = {name: options.pop(name) for name in (*_FITTING, "areas", "listen", "walk", "quiet")}
     steps = (
         lambda: destination(out, _RESULTS, [source, region or ""]),
         lambda: _check_quickly(source, region, running),

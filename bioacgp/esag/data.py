@@ -138,7 +138,14 @@ class Design(NamedTuple):
         terms = {
             role: [term._asdict() for term in getattr(self, role)] for role in ("covariates", "uncertainty")
         }
-        return self._asdict() | terms
+        later = (
+            "formula",
+            "counts",
+            "total",
+            "rounding",
+            "censored",
+        )  # a design without them is saved as it was
+        return {name: own for name, own in (self._asdict() | terms).items() if own or name not in later}
 
     @classmethod
     def restore(cls, plain: dict[str, Any]) -> "Design":

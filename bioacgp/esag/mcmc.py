@@ -69,6 +69,7 @@ def start(rng: np.random.Generator, data: Data) -> Floats:
     sizes += 0.5 * near * wide, 1, 1, 0.2 * near
     if data.anchor is not None:
         noise.totals[0] *= np.exp(data.anchor[0]) / np.linalg.norm(sizes[0] * noise.totals[0])
+        noise.log_scale[:] -= data.anchor[0] / sizes[-1]
     return np.concatenate([size * piece.ravel() for size, piece in zip(sizes, noise)])
 
 # %% ../../nbs/esag/mcmc.ipynb #4ca1db04

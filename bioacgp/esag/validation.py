@@ -33,27 +33,34 @@ from ..scoring import paired_difference
 from ..util.arrays import Floats
 
 # %% ../../nbs/esag/validation.ipynb #e50baece
-def dirichlet_scores(u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_]) -> Floats:
-    """Every row's logS and CSD, (row, 2), under the Dirichlet regression of the `used` rows' shares `u`."""
-    (rows, parts), logs = u.shape, np.log(u)
+def dirichlet_scores(
+    u: Floats, x: Floats, z: Floats, used: NDArray[np.bool_], counts: Floats | None = None
+) -> Floats:
+    """Every row's logS and CSD, (row, 2), under the Dirichlet regression of the `used` shares or `counts`."""
+    (rows, parts), logs = u.shape, np.log(u if counts is None else np.ones_like(u))
     x, z = (np.column_stack([np.ones(rows), own - own.mean(axis=0)]) for own in (x, z))
 
     def evaluate(flat: Floats) -> tuple[Floats, Floats, Floats]:
         mean = softmax(x @ flat[z.shape[1] :].reshape(-1, parts), axis=1)
         a = mean * np.exp(z @ flat[: z.shape[1]])[:, None]
-        return mean, a, gammaln(a.sum(axis=1)) + np.sum((a - 1) * logs - gammaln(a), axis=1)
+        own = a * logs - logs if counts is None else gammaln(a + counts)
+        whole = gammaln(a.sum(axis=1)) - (0 if counts is None else gammaln((a + counts).sum(axis=1)))
+        return mean, a, whole + np.sum(own - gammaln(a), axis=1)
 
     def loss(flat: Floats) -> tuple[float, Floats]:
         mean, a, density = evaluate(flat)
-        gradient = used[:, None] * a * (digamma(a.sum(axis=1))[:, None] - digamma(a) + logs)
+        own = logs if counts is None else digamma(a + counts) - digamma((a + counts).sum(axis=1))[:, None]
+        gradient = used[:, None] * a * (digamma(a.sum(axis=1))[:, None] - digamma(a) + own)
         total = gradient.sum(axis=1)
         return -density[used].sum(), -np.r_[z.T @ total, (x.T @ (gradient - mean * total[:, None])).ravel()]
 
     size = z.shape[1] + x.shape[1] * parts
     mean, _, density = evaluate(minimize(loss, np.zeros(size), jac=True, bounds=[(-20, 20)] * size).x)
-    return np.column_stack(
-        [-density - (parts - 1) * np.log(2) - logs.sum(axis=1) / 2, diagnostics.csd(u, mean)]
-    )
+    if counts is None:
+        density += (parts - 1) * np.log(2) + logs.sum(axis=1) / 2
+    else:
+        density += gammaln(counts.sum(axis=1) + 1) - gammaln(counts + 1).sum(axis=1)
+    return np.column_stack([-density, diagnostics.csd(u, mean)])
 
 # %% ../../nbs/esag/validation.ipynb #9ca7b350
 def cross_validate(
@@ -68,8 +75,9 @@ def cross_validate(
     """Score a fit's model and simpler ones by K-fold cross-validation, holding out whole sites.
 
     The simpler models are the same regression without fields, that without covariates too, and a Dirichlet
-    regression for shares of which none is zero. Each fold is sampled with the fit's settings, but stops
-    at its `draws`. A model that fails in some fold has no scores, and a warning says why.
+    regression of the fixed terms, for counts or for shares of which none is zero. The fit's own family is
+    called ESAG+ whether or not it is censored. Each fold is sampled with the fit's settings, but stops at
+    its `draws`. A model that fails in some fold has no scores, and a warning says why.
 
     Parameters
     ----------
@@ -113,7 +121,7 @@ def cross_validate(
     fold = (np.random.default_rng(settings["seed"]).permutation(site.max() + 1) % folds)[site]
     given = {field.name: settings[field.name] for field in fields(Plan)}
     plan = Plan(**given | {"max_draws": given["draws"]})
-    name = "Censored ESAG" if design.censored else "ESAG+" if plan.truncated else "ESAG"
+    name = "ESAG+" if plan.truncated else "ESAG"
     designs = {name: design} | ({f"{name}, no fields": design._replace(coords=())} if design.coords else {})
     if design.covariates or design.random:
         designs[f"{name}, no fields or covariates"] = design._replace(coords=(), covariates=(), formula=None)
@@ -139,8 +147,12 @@ def cross_validate(
                 found[model][fold == k], r_hat = (np.nan, np.nan) if isinstance(scored, Failure) else scored
                 r_hats.append(r_hat)
             worst[model] = np.max(r_hats)
-    if shares.all() and not design.counts:
-        each = [dirichlet_scores(shares, design.x(table), design.z(table), fold != k) for k in range(folds)]
+    if design.counts or shares.all():
+        counts = design.amounts(table) if design.counts else None
+        each = [
+            dirichlet_scores(shares, design.x(table), design.z(table), fold != k, counts)
+            for k in range(folds)
+        ]
         found["Dirichlet"] = np.array(each)[fold, np.arange(len(table))]
     rows = []
     for model, values in found.items():

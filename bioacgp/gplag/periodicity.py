@@ -12,26 +12,22 @@ import numpy as np
 from scipy import stats
 
 from .cycles import Cycle, inverse_root, named_periods
-from .pairs import SingleFit
+from .pairs import SingleFit, fit_single
 from ..io.timestamps import Clock
-from ..util.arrays import Floats
 
 # %% ../../nbs/gplag/periodicity.ipynb #36f3f5e3
-def _explained(columns: Floats, y: Floats) -> tuple[float, int]:
-    """The share of what the first column leaves that the others explain, and how many of them count."""
-    basis = columns @ inverse_root(columns)
-    plain = y - columns[:, 0] * (y @ columns[:, 0]) / (columns[:, 0] @ columns[:, 0])
-    return float(np.sum((plain @ basis) ** 2) / (plain @ plain)), basis.shape[1] - 1
-
-
 def _follows(fit: SingleFit, steps: float, level: float, least: float) -> bool:
-    t, y, _ = fit.block.rows
+    t, y, counts = fit.block.rows
     waves = Cycle(steps, 0, 1, min(3, int(steps / 2)), 0).waves(t)
-    if len(t) < 3 * waves.shape[1] or _explained(waves, y - np.polyval(np.polyfit(t, y, 1), t))[0] < least:
+    basis, detrended = waves @ inverse_root(waves), y - np.polyval(np.polyfit(t, y, 1), t)
+    p, cycle = basis.shape[1] - 1, basis @ (detrended @ basis)
+    if not p or len(t) < 3 * basis.shape[1] or cycle.var() < least * detrended.var():
         return False
-    white = fit.whiten(np.column_stack([waves, y]))
-    share, p = _explained(white[:, :-1], white[:, -1])
-    return bool(p and stats.beta.sf(share, p / 2, (len(t) - p - 1) / 2) < level)  # the F test, as a share
+    gain = (
+        fit_single(fit.block._replace(rows=np.array([t, y - cycle, counts])), fit.frame, fit.form).log_lik
+        - fit.log_lik
+    )
+    return bool(stats.beta.sf(-np.expm1(-2 * gain / len(t)), p / 2, (len(t) - p - 1) / 2) < level)
 
 
 def _strongest(fits: Sequence[SingleFit]) -> float:

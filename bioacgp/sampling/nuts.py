@@ -70,7 +70,7 @@ def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]
     """One compiled step. It gives the next key and position, NUTS's jump and final gradient, and the draw."""
 
     def step(
-        key: Array, x: Array, size: Array, variances: Array, data: Any
+        key: Array, x: Array, size: Array, variances: Array, data: Any, reach: Any = 1.0
     ) -> tuple[Array, Array, Array, Step]:
         def log_density(x: Array) -> Array:
             return target.log_density(x, data)
@@ -81,7 +81,7 @@ def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]
         if target.duration:
             second, third = jax.random.split(second)
             shrink, stretch = 1 + jax.random.uniform(third, (2,), minval=-1) * jnp.array([0.25, 0.5])
-            steps = jnp.ceil(stretch * jnp.minimum(target.duration / size, 2**most / 1.5)).astype(int)
+            steps = jnp.ceil(reach * stretch * jnp.minimum(target.duration / size, 2**most / 1.5)).astype(int)
             sampler = blackjax.hmc(log_density, shrink * size, variances, steps)
         else:
             sampler = blackjax.nuts(log_density, size, variances, max_num_doublings=most)
@@ -93,8 +93,11 @@ def transition(target: Target) -> Callable[..., tuple[Array, Array, Array, Step]
     return compiled(step)
 
 
-def _move(target: Target, variances: Array, data: Any, key: Array, x: Array, size: float) -> tuple:
-    return in_step(transition(target), (0, 0, 0, 0, None), key, x, np.float64(size), variances, data)
+def _move(
+    target: Target, variances: Array, data: Any, key: Array, x: Array, size: float, reach: float = 1.0
+) -> tuple:
+    given = key, x, np.float64(size), variances, data, np.float64(reach)
+    return in_step(transition(target), (0, 0, 0, 0, None, 0), *given)
 
 
 @cache
@@ -132,10 +135,11 @@ class Chain:
             tuning = _averaging(acceptance)[1](tuning, drawn.acceptance_rate)
             return (key, x, float(np.exp(tuning.log_step_size)), tuning, squares + np.square(seen)), None
 
-        for length, last in list(zip(np.diff(ends).astype(int), ends[1:] == steps))[windows]:
+        reaches = np.minimum(2.0 ** np.arange(-5, 2), 1)
+        for length, last, reach in list(zip(np.diff(ends).astype(int), ends[1:] == steps, reaches))[windows]:
             tuning = begin(self.step_size / 7)  # it aims at ten times its start
             carry = jax.random.key_data(self.key), self.position, self.step_size, tuning, 0.0
-            move = partial(step, partial(_move, self.target, self.variances, self.data))
+            move = partial(step, partial(_move, self.target, self.variances, self.data, reach=reach))
             carry, _ = self.workers.steps(move, carry, length, self.checkpoint, self.tick)
             self.key, self.position, _, tuning, squares = carry
             self.step_size = float(final(tuning)) if length else self.step_size
