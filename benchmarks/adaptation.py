@@ -20,15 +20,18 @@ from bioacgp.sampling import nuts
 def window_adaptation(
     chain: nuts.Chain, steps: int, acceptance: float = 0.8, windows: slice = slice(None)
 ) -> None:
-    """`Chain.warm_up`, by BlackJAX's updates and schedule. It pauses where ours does, at 22% of the steps."""
+    """`Chain.warm_up`, by BlackJAX's updates and schedule. It pauses where ours does."""
     init, update, final = base(
         True, acceptance
     )  # deprecated, but its only public form that goes step by step
-    update, pause = jax.jit(update), round(0.22 * steps)
+    update, (first, last) = (
+        jax.jit(update),
+        np.round(steps * np.take(nuts.WINDOWS, windows.indices(7)[:2])).astype(int),
+    )
     if not windows.start:
         chain.adaptation = init(chain.position, chain.step_size)
     key = jax.random.key_data(chain.key)
-    for stage in np.asarray(build_schedule(steps))[windows.start and pause : windows.stop and pause]:
+    for stage in np.asarray(build_schedule(steps))[first:last]:
         given = chain.target, chain.variances, chain.data, key, chain.position, chain.step_size
         key, chain.position, _, drawn = nuts._move(*given)
         state = chain.adaptation = update(chain.adaptation, stage, chain.position, drawn.acceptance_rate)

@@ -45,9 +45,9 @@ def cases(short: bool, work: Path) -> Iterator[Case]:
             yield f"species nested {seed}", "nested", [100], {"seed": seed}
             yield f"species large {seed}", "nested", [2000], {"seed": seed}
             yield f"woodpeckers ours {seed}", "woodpeckers", [], {"ess": 1500, "seed": seed}
-            yield f"woodpeckers peer {seed}", "woodpeckers", [4000], {"seed": seed}
+            yield f"woodpeckers peer {seed}", "woodpeckers", [2000], {"seed": seed}
             yield f"sites ours {seed}", "sites", [], {"seed": seed}
-            yield f"sites peer {seed}", "sites", [200], {"seed": seed}
+            yield f"sites peer {seed}", "sites", [100], {"seed": seed}
         yield "lags", "lags", [], {}
     yield "frogs ours", "frogs", [], {}
     if not short:

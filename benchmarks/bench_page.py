@@ -173,9 +173,9 @@ def samplers(f: Found) -> str:
         "species large": "2,000 calls, of 200 animals",
         "finch": "The zebra finches, from the files to the report",
         "woodpeckers ours": "The woodpeckers",
-        "woodpeckers peer": "*The same by the paper's algorithm, 4,000 iterations a chain*",
+        "woodpeckers peer": "*The same by the paper's algorithm, 2,000 iterations a chain*",
         "sites ours": "2,000 sites of 5 parts",
-        "sites peer": "*The same by the paper's algorithm, 200 iterations a chain*",
+        "sites peer": "*The same by the paper's algorithm, 100 iterations a chain*",
         "lags": "A pair of 100 points each, `method='bayes'`",
     }
     header = "Fit | Seeds | Time | Without compiling | Memory | R-hat | ESS | ESS a second | Converged"

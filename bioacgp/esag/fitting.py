@@ -120,7 +120,7 @@ def _sampling_doubts(fit: CompositionFit) -> list[str]:
         )
     if moved := int(fit.sample_stats["moved"].sum()):
         doubts.append(
-            f"Early in the warm-up, {moved} of the chains fitted far worse than the best, and restarted from "
+            f"During the warm-up, {moved} of the chains fitted far worse than the best, and restarted from "
             "it. So R-hat rests on fewer independent starts."
         )
     if fit.settings["chains"] == 1:

@@ -177,10 +177,12 @@ def restart_stuck(chains: list[nuts.Chain], log_likelihoods: Floats, rows: int) 
 
 def _warm_up(chains: list[nuts.Chain], workers: executor.Workers, steps: int, rows: int) -> NDArray[np.bool_]:
     """Tune the chains, and say which of them were moved to the best one on the way."""
-    workers.chains(lambda chain: chain.warm_up(steps - 1, windows=slice(4)), chains)
-    log_likelihoods = workers.chains(lambda chain: chain.draw(1).kept["log_likelihood"][0], chains)
-    moved = restart_stuck(chains, np.array(log_likelihoods), rows)
-    workers.chains(lambda chain: chain.warm_up(steps - 1, windows=slice(4, None)), chains)
+    moved = np.zeros(len(chains), bool)
+    for windows in (slice(4), slice(4, 5), slice(5, 6)):
+        workers.chains(partial(nuts.Chain.warm_up, steps=steps - 3, windows=windows), chains)
+        log_likelihoods = workers.chains(lambda chain: chain.draw(1).kept["log_likelihood"][0], chains)
+        moved |= restart_stuck(chains, np.array(log_likelihoods), rows)
+    workers.chains(partial(nuts.Chain.warm_up, steps=steps - 3, windows=slice(6, None)), chains)
     return moved
 
 
