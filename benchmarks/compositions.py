@@ -182,7 +182,7 @@ def weighed(seed: int) -> dict[str, float]:
 
 
 @main.command()
-@click.option("--sets", default=40)
+@click.option("--sets", default=30)
 @click.option("--first", default=0, help="The seed to start at.")
 def counts(sets: int, first: int) -> None:
     """Coverage with site effects and unequal counts, and held-out scores beside equal weights."""

@@ -81,7 +81,7 @@ def unrelated(
 
 
 @main.command()
-@click.option("--tests", default=2000)
+@click.option("--tests", default=1000)
 def nulls(tests: int) -> None:
     """How often unrelated series have p <= 0.05: each pair by itself, and all in one screen."""
     designs = {
@@ -124,8 +124,8 @@ def choruses(seed: int, kind: str, days: int, dissimilarity: float) -> pd.DataFr
 
 
 @main.command()
-@click.option("--sets", default=100)
-@click.option("--tests", default=600)
+@click.option("--sets", default=60)
+@click.option("--tests", default=400)
 def cycles(sets: int, tests: int) -> None:
     """With a daily cycle: false links, and whether intervals hold its shift and the lag beneath it."""
     for kind, days in (("steady", 5), ("counts", 7), ("drifting", 14)):

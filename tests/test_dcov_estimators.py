@@ -104,7 +104,7 @@ def test_distance_maps(options, value):
 def test_a_z_map_is_a_distance_among_those_of_refitted_null_corpora():
     fit, distances = fitted(BANDWIDTHS[0], nulls=20, resample="tokens"), []
     smoother = fit._weights("mean", fit.corpus.between)
-    hat = np.repeat(np.repeat(smoother / SIZES, SIZES, axis=0), SIZES, axis=1)
+    hat = (smoother / np.bincount(fit.corpus.sites))[np.ix_(fit.corpus.sites, fit.corpus.sites)]
     kept = np.linalg.norm(np.eye(len(hat)) - hat, axis=1)[:, None, None]
     residuals = np.concatenate([y - mean(place, BANDWIDTHS[0]) for y, place in zip(SITES, PLACES)]) / kept
     for tokens, _ in fit.deals:
