@@ -74,11 +74,14 @@ def test_periodic_unrelated_and_out_of_range_series_are_doubted():
     with pytest.warns(bg.InputWarning, match=r"share a cycle of about 12\."):
         result = fit(waves, allow_inverted=False, nulls=0)
     np.testing.assert_allclose(result.peaks["lag"], [2], atol=0.4)
-    with pytest.warns(
-        bg.InputWarning, match="Several lags"
-    ):  # with a short second series, repeats overlap alike
-        result = fit(waves.assign(b=waves["b"][20:40]), allow_inverted=False, nulls=0, cycle=False)
-    np.testing.assert_allclose(result.peaks["lag"].sort_values(), 2 + 4 * np.pi * np.arange(-1, 2), atol=0.6)
+    song = np.tile(np.sin(np.pi * t[:12] / 6) + noise[0, :12], 5)  # any repeat of it fits an excerpt alike
+    excerpt = pd.DataFrame(
+        {"time": t, "a": song, "b": np.where(abs(t - 30) < 8, np.roll(song, 2) + noise[1], np.nan)}
+    )
+    with pytest.warns(bg.InputWarning, match="Several lags"):
+        result = fit(excerpt, allow_inverted=False, nulls=0, cycle=False)
+    np.testing.assert_allclose(result.peaks["lag"].sort_values(), [-10, 2, 14], atol=0.4)
+    assert abs(result.pairs["lag"].item() - 2) < 0.4
     assert "one of 3 lags that fit about equally well" in result.sentences()[0]
     with pytest.warns(bg.InputWarning, match="may be unrelated"):
         assert fit(simulate(30, dissimilarity=1e6), nulls=39).sentences()[0].startswith("No link")
