@@ -1625,6 +1625,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'bioacgp.gplag.reading': { 'bioacgp.gplag.reading.Record': ('gplag/reading.html#record', 'bioacgp/gplag/reading.py'),
                                        'bioacgp.gplag.reading._assemble': ('gplag/reading.html#_assemble', 'bioacgp/gplag/reading.py'),
                                        'bioacgp.gplag.reading._cells': ('gplag/reading.html#_cells', 'bioacgp/gplag/reading.py'),
+                                       'bioacgp.gplag.reading._doubt_timeless': ( 'gplag/reading.html#_doubt_timeless',
+                                                                                  'bioacgp/gplag/reading.py'),
                                        'bioacgp.gplag.reading._events': ('gplag/reading.html#_events', 'bioacgp/gplag/reading.py'),
                                        'bioacgp.gplag.reading._fault': ('gplag/reading.html#_fault', 'bioacgp/gplag/reading.py'),
                                        'bioacgp.gplag.reading._is_time': ('gplag/reading.html#_is_time', 'bioacgp/gplag/reading.py'),

@@ -207,6 +207,11 @@ def _assemble(
     return usable, unusable
 
 
+def _doubt_timeless(times: Floats, rows: pd.Index, where: str, found: Findings) -> None:
+    if (timeless := np.isnan(times)).any():
+        found.doubts.append(f"{where}, row {listing(rows[timeless], 10)}: left out, for lack of a time.")
+
+
 def _only_names(table: pd.DataFrame, times: pd.Series, series: Any, by: str | None) -> bool:
     """Whether the table has a column of names, and none of values but a detector's confidence."""
     rest = [c for c in table if c != times.name and not _is_time(c) and name_key(c) not in _REPLICATES]
@@ -272,10 +277,7 @@ def _events(
         clock = Clock(clock.name, clock.unit if unit else suited, epoch.normalize().isoformat())
         times = (seconds + (epoch - epoch.normalize()).total_seconds()) / SECONDS[clock.unit]
     (times, spells), rows = np.split(times, [len(given)]), _long_rows(table[by], series, where, found)
-    if (timeless := np.isnan(times)).any():
-        found.doubts.append(
-            f"{where}, row {listing(table.index[timeless], 10)}: left out, for lack of a time."
-        )
+    _doubt_timeless(times, table.index, where, found)
     recording = None
     if recorders is not None:
         spells = spells.reshape(2, -1).T
@@ -287,7 +289,7 @@ def _events(
         if (recorders != "").any():
             places = _long_rows(recorders, [*rows], "The effort", found).values()
             recording = {name: spells[own] for name, own in zip(rows, places)}
-    events = {name: times[own][~timeless[own]] for name, own in rows.items()}
+    events = {name: times[own][~np.isnan(times[own])] for name, own in rows.items()}
     rare = {
         name: f"{name} has events at {count(len(set(own)), 'time')}, and needs {FEWEST}."
         for name, own in events.items()
@@ -400,10 +402,7 @@ def read_series(
             f"{where}: these columns were not read as series: {listing(unread, 10)}. To read one, name it "
             "in `series` (--series)."
         )
-    if (timeless := np.isnan(times)).any():
-        found.doubts.append(
-            f"{where}, row {listing(cells.index[timeless], 10)}: left out, for lack of a time."
-        )
+    _doubt_timeless(times, cells.index, where, found)
 
     usable, unusable = _assemble({name: (times[own], values[name][own]) for name, own in rows.items()}, found)
     spare = [c for c in cells if c not in (given.name, by) and name_key(c) not in _REPLICATES]

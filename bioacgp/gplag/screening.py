@@ -23,6 +23,7 @@ from .joint import solve
 from .null_distribution import NO_LAG, compare, pair_estimates
 from .options import option_errors, settings_of, singles
 from .pairs import SingleFit
+from .profile_likelihood import REPEAT
 from .reading import Record, match, read_series
 from .screen_result import Screen
 from ..io.tables import Table, find_column, name_key, read_cells
@@ -106,7 +107,7 @@ def _shorter_repeats(
     narrowed = [(tried[k][0]._replace(frame=near), tried[k][1]._replace(frame=near)) for k in far]
     again, own = compare(narrowed, inverts, 0, 0, False, saved)
     moved, columns = (
-        np.flatnonzero(again["gain"] >= 0.6 * found["gain"].to_numpy()[far]),
+        np.flatnonzero(again["gain"] >= REPEAT * found["gain"].to_numpy()[far]),
         ["lag", "dissimilarity", "correlation"],
     )
     found.loc[far[moved], columns], thetas[far[moved]] = again.loc[moved, columns].to_numpy(), own[moved]
