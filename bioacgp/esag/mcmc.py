@@ -219,8 +219,8 @@ def _run_chains(
             Goal(R_HAT, plan.ess),
             first=plan.draws,
             most=plan.max_draws,
-            growth=0.25,
-            least=plan.draws // 2,
+            growth=0.1,
+            least=plan.draws // 4,
             extend=lambda more: bar.extend(more * plan.chains),
         )
     sizes = np.array([chain.step_size for chain in chains])
