@@ -5,12 +5,15 @@
 # %% auto #0
 __all__ = ['MEGABYTES', 'CELLS', 'COLUMNS', 'CALLS', 'GROUPS', 'GROUP_CALLS', 'GROUP_CELLS', 'DETECTIONS', 'MICS', 'RIVALS',
            'TOKENS', 'SITES', 'ROWS', 'PLACES', 'SLOPES', 'POINTS', 'SERIES', 'PAIRS', 'SIMULATED', 'MOST', 'Limit',
-           'whole', 'with_defaults', 'Cost']
+           'whole', 'with_defaults', 'memory', 'Cost']
 
 # %% ../nbs/limits.ipynb #715a5f2c
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import product
 from numbers import Integral
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .errors import InputError
@@ -96,6 +99,22 @@ def with_defaults(function: Callable[..., Any], options: Mapping[str, Any]) -> d
     bound = inspect.signature(function).bind_partial(**options)
     bound.apply_defaults()
     return bound.arguments
+
+
+def memory() -> float:
+    """The gigabytes that this machine has; or on Linux, that a container or a cluster's job is allowed."""
+    import psutil
+
+    sizes = [psutil.virtual_memory().total]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text("utf-8").splitlines():
+            group = Path(line.split(":", 2)[2].lstrip("/"))
+            for own, limit in product(
+                (group, *group.parents), ("{}/memory.max", "memory/{}/memory.limit_in_bytes")
+            ):
+                with suppress(OSError, ValueError):  # there is no such limit
+                    sizes.append(int(Path("/sys/fs/cgroup", limit.format(own)).read_bytes()))
+    return min(sizes) / 2**30
 
 
 class Cost(NamedTuple):

@@ -17,7 +17,7 @@ import click
 import bioacgp
 from . import checking, course, detect, shares
 from .common import say
-from .stopping import STATUS, Stopping
+from .stopping import STATUS, Stopping, saves_no_progress
 from ..errors import ConvergenceWarning, FitError, InputError, InputWarning, MissingExtra
 
 # %% ../../nbs/cli/package.ipynb #7e6597e1
@@ -95,8 +95,9 @@ def main(ctx: click.Context) -> None:
 
     To see it work, try: bioacgp demo --out demo
     """
-    resumes = ctx.invoked_subcommand in (*checking.JOBS, "demo", "detect")
-    ctx.obj.advice = _RESUME if resumes else "No result was left half written."
+    ctx.obj.advice = _RESUME
+    if ctx.invoked_subcommand not in (*checking.JOBS, "demo", "detect"):
+        saves_no_progress()
 
 # %% ../../nbs/cli/package.ipynb #4527e7de
 class _Demos(click.Group):

@@ -16,6 +16,7 @@ import click
 
 from .common import say, tell
 from ..errors import InputError
+from ..limits import memory
 from ..results.registry import MODELS
 
 # %% ../../nbs/cli/checking.ipynb #39ef4502
@@ -30,7 +31,15 @@ def _checker(job: click.Command, inspect: Callable[..., Any], *own: click.Option
     ) -> None:
         if (cost := inspect(**options)) is not None:
             tell(f"Caution: {doubt}" for doubt in cost.doubts)
-            say(f"This can be fitted. Expect {cost}.")
+            if cost.gigabytes <= (held := memory()):
+                say(f"This can be fitted. Expect {cost}.")
+            else:
+                say(f"Expect {cost}.")
+                say(
+                    f"Warning: that is more than this machine's {held:.2g} GB of memory, so the fit would "
+                    "crawl or be killed. Give less input or fewer draws, or use a larger machine.",
+                    err=True,
+                )
 
     options = [*map(copy.copy, job.params), *own]
     for option in options:

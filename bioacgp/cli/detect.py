@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import bioacgp
-from .common import PROGRESS, command_line, destination, given, say, show, tell, together
+from .common import command_line, given, output, say, show, tell, together
+from .folders import PROGRESS, destination, replacing
 
 if TYPE_CHECKING:
     from bioacgp.ascr.detection import Detections
@@ -70,7 +71,7 @@ def detections_table(found: "Detections") -> Any:
 @click.argument("audio", metavar="AUDIO...", nargs=-1, required=True)
 @array_options
 @search_options
-@click.option("--out", metavar="DIR", required=True, help="The folder for detections.csv.")
+@output
 @click.option("--quiet", is_flag=True, help="Print only notes, warnings and where the table is.")
 def detect(audio: tuple[str, ...], out: str, quiet: bool, **options: Any) -> None:
     """Find the calls in synchronised recordings, and write each one's microphone, time, level and frequency.
@@ -79,11 +80,10 @@ def detect(audio: tuple[str, ...], out: str, quiet: bool, **options: Any) -> Non
     """
     from bioacgp.io.tables import write_csv
     from bioacgp.runtime.checkpoints import forget_others
-    from bioacgp.util.files import staged
 
     folder = destination(out, ["detections.csv"], [*audio, options["mics"], *options["examples"]])
     found = searched(audio, options, folder, quiet)
-    with staged(folder, ["detections.csv"]) as stage:
+    with replacing(folder, ["detections.csv"]) as stage:
         write_csv(detections_table(found), stage / "detections.csv", index=False)
     forget_others(folder / PROGRESS)
     if quiet:

@@ -13,7 +13,8 @@ from typing import Any
 import click
 
 import bioacgp
-from .common import command_line, destination, every_command, names, say, spectrogram_options, tell
+from .common import command_line, every_command, names, output, say, spectrogram_options, tell
+from .folders import CLASSIFIED, destination, replacing
 from ..errors import InputError
 
 # %% ../../nbs/cli/shares.ipynb #c6c870ca
@@ -78,11 +79,10 @@ def classify(
     Each is a folder of sound files, or annotations. LABELLED may also be a classifier.nc from an earlier run.
     """
     from bioacgp.io.tables import write_csv
-    from bioacgp.util.files import staged
 
     saved = labelled.lower().endswith(".nc")
     sources = [recordings, details or "", "" if saved else labelled]
-    folder = destination(out, ("shares.csv", "classifier.nc", "confusion.csv"), sources)
+    folder = destination(out, CLASSIFIED, sources)
     if absent := [path for path in filter(None, sources) if not Path(path).expanduser().exists()]:
         raise InputError(f"{path}: there is no such file or folder. Check the path." for path in absent)
     model = bioacgp.load(labelled) if saved else bioacgp.esag.train(labelled, **options)
@@ -92,7 +92,7 @@ def classify(
     shared = {name: options[name] for name in ("skip_missing", "skip_bad", "time_expansion")}
     audio = options["audio"] if recordings == labelled else None
     shares = model.shares(recordings, audio=audio, per=per, details=details, **shared)
-    with staged(folder) as stage:
+    with replacing(folder, ()) as stage:
         model.save(stage / "classifier.nc")
         write_csv(model.confusion, stage / "confusion.csv", index=True)
         write_csv(shares, stage / "shares.csv")
@@ -122,11 +122,10 @@ def classify(
 @click.option("--min-confidence", type=float, default=0.0, metavar="C", help="Leave out weaker detections.")
 @click.option("--weigh", is_flag=True, help="Count each detection by its confidence.")
 @_details
-@click.option("--out", metavar="DIR", required=True, help="The folder for shares.csv.")
+@output
 def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | None, **options: Any) -> None:
     """Count the detections in BirdNET's RESULTS, which are files or folders, as shares of each species."""
     from bioacgp.io.tables import write_csv
-    from bioacgp.util.files import staged
 
     written = ("shares.csv", "detections.csv", "effort.csv")[: 3 if times else 1]
     folder, given = (
@@ -139,7 +138,7 @@ def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | No
         events, effort, notes = bioacgp.read_birdnet_times(given, duration=duration, **shared)
         tables += [events, effort]
         shares.attrs["notes"] = list(dict.fromkeys(shares.attrs["notes"] + notes))
-    with staged(folder) as stage:
+    with replacing(folder, ()) as stage:
         for table, name in zip(tables, written):
             write_csv(table, stage / name)
     _finish(shares, folder)

@@ -20,11 +20,20 @@ from . import cycles
 from .reading import match
 from .result import LagFit, Outcome
 from .screen_result import Screen
+from ..util.lettering import shortened
 from ..util.plotting import INK, LINES, as_text, axes
 
 # %% ../../nbs/gplag/plots.ipynb #cd26e3d2
 COLOURS = (*LINES, "#000000", "#999999")
 MOST_DRAWN = 3000  # points of a series
+
+
+def _short(name: str, result: Outcome) -> str:
+    return shortened(result.series)[name]
+
+
+def _labels(result: Outcome) -> dict[str, str]:
+    return {name: as_text(label) for name, label in shortened(result.series).items()}
 
 
 def _in_unit(label: str, result: Outcome) -> str:
@@ -70,7 +79,7 @@ def plot_series(fit: LagFit, ax: Axes | None = None, *, shifted: bool = False) -
         )
         means, times = np.bincount(which, own.value) / counts, times - shifted * lag
         y, near = (means - means.mean()) / (means.std() or 1) * (-1 if flipped else 1), times <= until
-        label, dots = as_text(own.name) + ", inverted" * bool(flipped), "o" * (len(times) <= 200)
+        label, dots = _labels(fit)[own.name] + ", inverted" * bool(flipped), "o" * (len(times) <= 200)
         ax.plot(
             fit.clock.shown(times[near]),
             y[near],
@@ -80,7 +89,7 @@ def plot_series(fit: LagFit, ax: Axes | None = None, *, shifted: bool = False) -
             linewidth=0.9,
             label=label,
         )
-    _time_axis(ax, fit, f"Time of {next(iter(fit.series))}" if shifted else "Time")
+    _time_axis(ax, fit, f"Time of {_short(next(iter(fit.series)), fit)}" if shifted else "Time")
     ax.set_ylabel("Standard deviations")
     ax.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return ax
@@ -122,7 +131,7 @@ def plot_cycles(fit: LagFit, ax: Axes | None = None) -> Axes:
     for own, (cycle, coefficients), colour in zip(fit.series.values(), fit._cycles.values(), COLOURS):
         curve = (cycles.average(cycle, coefficients, *own.time[[0, -1]]) - own.value.mean()) / own.value.std()
         curve = np.where(cycles.recorded(own, cycle, fit.frame), curve, np.nan)
-        ax.plot(np.sort(phases), curve[np.argsort(phases)], color=colour, label=as_text(own.name))
+        ax.plot(np.sort(phases), curve[np.argsort(phases)], color=colour, label=_labels(fit)[own.name])
     ax.set(xlabel=_in_unit(label, fit), ylabel="Standard deviations")
     ax.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return ax
@@ -164,7 +173,10 @@ def plot_profile(fit: LagFit, series: str | None = None, ax: Axes | None = None)
             color=LINES[5 * bool(inverted)],
             label="Inverted" if inverted else "Upright",
         )
-    ax.set(xlabel=_in_unit(f"Lag of {name} behind {first}", fit), ylabel="Relative log likelihood")
+    ax.set(
+        xlabel=_in_unit(f"Lag of {_short(name, fit)} behind {_short(first, fit)}", fit),
+        ylabel="Relative log likelihood",
+    )
     ax.legend()
     return ax
 
@@ -198,7 +210,10 @@ def plot_posterior(fit: LagFit, series: str | None = None, ax: Axes | None = Non
     ax, (first, *others) = axes(ax), fit.series
     name = others[0] if series is None else match([series], others, "The lags")[0]
     ax.hist(fit.posterior["lag"].values[..., others.index(name)].ravel(), 60, density=True, color=LINES[0])
-    ax.set(xlabel=_in_unit(f"Lag of {name} behind {first}", fit), ylabel="Posterior density")
+    ax.set(
+        xlabel=_in_unit(f"Lag of {_short(name, fit)} behind {_short(first, fit)}", fit),
+        ylabel="Posterior density",
+    )
     return ax
 
 
@@ -234,7 +249,7 @@ def plot_prediction(fit: LagFit, series: str, ax: Axes | None = None, *, predict
     every = len(own.time) // MOST_DRAWN + 1
     ax.plot(fit.clock.shown(own.time[::every]), own.value[::every], ".", color=INK, markersize=3)
     _time_axis(ax, fit, "Time")
-    ax.set_ylabel(as_text(name))
+    ax.set_ylabel(_labels(fit)[name])
     return ax
 
 # %% ../../nbs/gplag/plots.ipynb #f7d9b095
@@ -271,7 +286,10 @@ def plot_lags(result: Outcome, ax: Axes | None = None) -> Axes:
         ax=ax,
         label=_in_unit("Column follows row by", result),
     )
-    names, size = [*map(as_text, lags.index)] if len(lags) <= 80 else [], min(9, 380 / len(lags))
+    names, size = (
+        [*map(_labels(result).__getitem__, lags.index)] if len(lags) <= 80 else [],
+        min(9, 380 / len(lags)),
+    )
     ax.set_xticks(range(len(names)), names, rotation=90, fontsize=size)
     ax.set_yticks(range(len(names)), names, fontsize=size)
     return ax
@@ -299,7 +317,7 @@ def plot_tree(result: Outcome, ax: Axes | None = None) -> Axes:
     """
     if not result.complete:
         raise InputError("A tree of the series needs all their pairs. Screen without `pairs` or `target`.")
-    ax, names = axes(ax, (7, 3.2)), [*map(as_text, result.lags().index)]
+    ax, names = axes(ax, (7, 3.2)), [*map(_labels(result).__getitem__, result.lags().index)]
     style = {"leaf_rotation": 90, "leaf_font_size": min(9, 450 / len(names)), "no_labels": len(names) > 80}
     dendrogram(result.linkage(), labels=names, ax=ax, link_color_func=lambda _: INK, **style)
     ax.set_ylabel("Distance once aligned")

@@ -24,7 +24,8 @@ from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/birdnet_files.ipynb #b3a5acce
 _COLUMNS = ["file", "start", "species", "scientific", "confidence", "folder"]
-_HEADERS = "confidence commonname scientificname speciescode beginpath filepath infile"
+_HEADERS = "confidence commonname scientificname speciescode speciesname beginpath filepath infile"
+_SPECIES = "commonname species scientificname speciescode speciesname top1match"
 
 
 def _cells(path: Path, found: Findings) -> pd.DataFrame:
@@ -54,10 +55,13 @@ def _detections(path: Path, found: Findings) -> pd.DataFrame:
     ]:  # in Kaleidoscope's own, longer tables this is a distance
         cells.columns = [*cells.columns[:5], "Common name", "Confidence"]
     confidence = numbers(cells, needed_column(cells, "confidence", "confidence"), found)
-    species = cells[needed_column(cells, "species", "commonname species scientificname speciescode")]
+    species = cells[needed_column(cells, "species", _SPECIES)]
+    scientific = cells[usual_column(cells, "scientificname speciescode") or species.name]
+    if name_key(species.name) == "speciesname":  # the library's label, which joins both names
+        scientific, species = (species.map(lambda label, k=k: label.split("_", 1)[k]) for k in (0, -1))
     start = needed_column(cells, "start time", "fileoffset offset start begintime starttime")
     files: Any = _recording(path)
-    if column := usual_column(cells, "beginpath file filepath beginfile infile"):
+    if column := usual_column(cells, "beginpath file filepath beginfile infile input"):
         folders = [
             own
             for key in ("indir", "folder")
@@ -76,7 +80,6 @@ def _detections(path: Path, found: Findings) -> pd.DataFrame:
         found.problems.append(
             f"{path}, row {listing(cells.index[odd], 10)}: it needs a species, and a confidence from 0 to 1."
         )
-    scientific = cells[usual_column(cells, "scientificname speciescode") or species.name]
     values = (
         files,
         numbers(cells, start, found, times=True),
@@ -161,6 +164,23 @@ class Results(NamedTuple):
         return _sites(paths.str.replace(_NOT_SITES, "", regex=True) if dated else paths, by, found)
 
 
+def _one_spelling(files: pd.Series) -> pd.Series:
+    """Each recording under its first spelling. Windows minds neither slashes nor letter case."""
+    keys = {name: re.sub(r"[\\/]+(\.[\\/]+)*", "/", name) for name in files.unique()}
+    keys = {name: key.casefold() if re.match(r"\w:", key) else key for name, key in keys.items()}
+    first = {key: name for name, key in reversed(keys.items())}
+    return files.map({name: first[key] for name, key in keys.items()})
+
+
+def _repeated(rows: pd.DataFrame) -> pd.Series:
+    """Which rows repeat another. A second name counts only within a table, since formats differ in it."""
+    window = rows[["file", "species"]].assign(start=rows["start"].astype(float).round(2))
+    within = window.join(rows[["table", "scientific"]])
+    again = within.duplicated()
+    namesakes = (~again).groupby([within[key] for key in (*window, "table")]).cumsum()
+    return again | window.assign(namesake=namesakes).duplicated()
+
+
 def read_results(source: Any, min_confidence: float, found: Findings) -> Results:
     """Read every table. A row counts once, and only if it is sure enough."""
     if not isinstance(min_confidence, int | float) or not 0 <= min_confidence <= 1:
@@ -169,13 +189,14 @@ def read_results(source: Any, min_confidence: float, found: Findings) -> Results
     for path in _paths(source, found):
         try:
             if len(table := _detections(path, found)):
-                tables.append(table)
+                tables.append(table.assign(table=len(tables)))
             else:
                 silent.append((_recording(path), str(path.parent)))
         except InputError as error:
             found.problems += error.problems
     found.settle()
-    rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+    rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*_COLUMNS, "table"])
+    rows["file"], rows["common"] = _one_spelling(rows["file"]), rows["species"]
     found.doubt_spellings(rows["species"].unique(), "species")
     if len(shared := rows.groupby("file")["folder"].nunique().loc[lambda folders: folders > 1]):
         found.doubts.append(
@@ -183,9 +204,15 @@ def read_results(source: Any, min_confidence: float, found: Findings) -> Results
             f"{listing(shared.index, 5)}. "
             "If they are from different sites, read each folder by itself."
         )
-    if repeats := int((twice := rows.duplicated(["file", "start", "species"])).sum()):
+    if repeats := int((twice := _repeated(rows)).sum()):
         found.notes.append(f"Counted once: {count(repeats, 'detection')} that appeared again.")
     real = ~twice & (rows["species"] != "nocall")
+    if (names := rows[real].groupby(["table", "species"])["scientific"].nunique()).gt(1).any():
+        found.notes.append(
+            f"Several classes share the common name '{names.idxmax()[1]}', so species go by their other "
+            "name. Either kind of name can be chosen with `species` (--species)."
+        )
+        rows["species"] = rows["scientific"].where(real, rows["species"])
     if weak := int((real & (rows["confidence"] < min_confidence)).sum()):
         found.notes.append(f"Left out {count(weak, 'detection')} with a confidence below {min_confidence:g}.")
     rows["counts"] = real & (rows["confidence"] >= min_confidence)
@@ -200,7 +227,7 @@ def read_results(source: Any, min_confidence: float, found: Findings) -> Results
 def named(heard: pd.DataFrame, species: Iterable[str], found: Findings) -> pd.Series:
     """The name, among `species`, that each detection has. It is missing for any other."""
     ranked = heard["species"].value_counts().index
-    parts, keys = pd.Series(None, heard.index, object), heard[["species", "scientific"]].map(cache(name_key))
+    parts, keys = pd.Series(None, heard.index, object), heard[["common", "scientific"]].map(cache(name_key))
     for name in [species] if isinstance(species, str) else species:
         fits = (keys == name_key(name)).any(axis=1)
         parts[fits] = name

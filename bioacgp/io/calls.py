@@ -7,7 +7,7 @@ __all__ = ['TRIM', 'read_calls']
 
 # %% ../../nbs/io/calls.ipynb #d016f157
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
@@ -20,11 +20,13 @@ from .. import limits
 from ..errors import InputError
 from .audio import Recording, is_clipped, open_recording, sounding
 from .background import Pilot, margins, pilot_spectrogram
+from .bandwidth import group_extents
 from .collection import Calls, labelled
 from .conditions import conditions_of, doubt_faint, measure
+from .contrast import doubt_quiet
 from .grid_choice import calls_on, grid_for, grid_of, paper_grid_for
 from .levels import Grid
-from .resolution import Resolution, check_numbers, choose_range
+from .resolution import Resolution, check_numbers, choose_limits, choose_range
 from .segments import Stretch, sound_of, stretch_of, tell_of
 from .selections import UNDONE, Selection
 from .sources import Source, gather
@@ -93,10 +95,7 @@ def _warn_of_suspects(calls: list[_Call], found: Findings) -> None:
     def place(call: Stretch) -> tuple[Path, float, float, int]:
         return call.recording.path, call.start, call.end, call.channel
 
-    places, clipped = (
-        Counter(place(call.stretch) for call in calls),
-        {place(call.stretch) for call in calls if call.clipped},
-    )
+    clipped = {place(call.stretch) for call in calls if call.clipped}
     usual = {
         group[0].stretch.label: np.median([call.stretch.duration for call in group])
         for group in _by_group(calls)
@@ -108,9 +107,6 @@ def _warn_of_suspects(calls: list[_Call], found: Findings) -> None:
         "Clipping, which adds false harmonics, affects {}": lambda call: place(call) in clipped,
         "The recording is cut off, though only after the selection, for {}": lambda call: (
             call.recording.cut_off
-        ),
-        "The same stretch of sound is listed more than once, and counts each time, in {}": (
-            lambda call: places[place(call)] > 1
         ),
         "The length is over 5 times the group's median, which slows the fit and may be a slip, in {}": (
             lambda call: call.duration > 5 * usual[call.label]
@@ -133,6 +129,8 @@ def _find_grid(
         if calls and earlier:
             return earlier, calls_on(earlier, stretches, pilots, found)
         if calls and paper:
+            if asked.fmin or asked.fmax:  # for its check that the calls lie within them
+                choose_limits(group_extents(stretches, pilots, Findings())[0].values(), asked, found)
             return paper_grid_for(stretches, asked, found)
         if calls:
             return grid_for(stretches, pilots, asked, found)
@@ -369,5 +367,6 @@ def read_calls(
     if depth is not None:
         _note_trimming(calls, depth, found)
     _warn_of_suspects(calls, found)
+    doubt_quiet([call.stretch for call in calls], [call.pilot for call in calls], found)
     collection.notes.extend(found.tell())
     return collection

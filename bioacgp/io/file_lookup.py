@@ -10,12 +10,13 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from ..errors import InputError
-from .audio import is_audio, visible_files
+from .audio import is_audio, open_recording, visible_files
 from .selections import Selection
 from .tables import cell_text
 from ..util.findings import Findings, listing
@@ -92,27 +93,64 @@ def _doubt_namesakes(rows: Marked, found: Findings) -> None:
             )
 
 
-def locate(rows: Marked, audio: Path | None, root: Path | None, found: Findings) -> None:
-    """Give each row its `path`: in `audio`, or else beside its annotation file, or else under `root`."""
-    index = cache(index_recordings)
+def _is_another(path: Path, written: PurePosixPath, namesakes: Iterable[PurePosixPath]) -> bool:
+    """Whether the folders of another written path fit this file better."""
+    here = path.absolute().parent.parts[::-1]
+    own, *others = (_shared(here, name.parent.parts[::-1]) for name in (written, *namesakes))
+    return own < min(len(written.parent.parts), max(others, default=0))
+
+
+def _doubt_sequences(rows: Marked, found: Findings) -> None:
+    starts = defaultdict(list)
+    for row, origin in rows:
+        if row.path and row.in_sequence and not row.fault:
+            starts[row.path, origin].append(row.start)
+    for (path, origin), times in starts.items():
+        if origin and _fold(path.stem) in map(_fold, implied_names(origin)):
+            continue  # Raven names a table after the first of its files
+        before = max((own for own in path.parent.glob("[!.]*") if is_audio(own) and own < path), default=None)
+        with suppress(InputError):
+            if before and min(times) >= open_recording(before, 1).duration:
+                found.doubts.append(
+                    f"{origin or 'The table'}: its times are taken to count from the start of {path.name}. "
+                    f"If {before.name} was open before it in Raven, they run on from there, and the wrong "
+                    "sound is read. Add the measurement File Offset."
+                )
+
+
+def locate(
+    rows: Marked, audio: Path | None, root: Path | None, found: Findings, listed: Marked | None = None
+) -> None:
+    """Give each row its `path`: in `audio`, or else beside its annotation file, or else under `root`.
+
+    `listed` has all the tables' rows, if only some are wanted.
+    """
+    index, namesakes = cache(index_recordings), defaultdict(set)
+    for file, origin in {(row.file, origin) for row, origin in listed or rows if row.file}:
+        written = PurePosixPath(file.replace("\\", "/"))
+        namesakes[_fold(written.name), origin].add(written)
 
     @cache
-    def search(names: tuple[str, ...], beside: Path) -> Path | None:
-        direct = beside / names[0].replace("\\", "/")
-        exists = is_audio(direct) and os.path.isfile(direct)
+    def search(names: tuple[str, ...], origin: Path | None) -> Path | None:
+        beside, written = origin.parent if origin else Path(), PurePosixPath(names[0].replace("\\", "/"))
+        exists = is_audio(direct := beside / written) and os.path.isfile(direct)
         if exists and audio is None:
             return direct
         for place in filter(None, [audio] if audio else [beside, root]):
             for name in names:
-                if path := find_recording(name, index(place), beside):
+                path = find_recording(name, index(place), beside)
+                if path and not _is_another(path, written, namesakes[_fold(written.name), origin]):
                     return path
+        if audio is None and is_audio(direct) and written.parent.name and os.path.isfile(written):
+            return Path(written)  # as a program wrote it that ran in this folder
         return direct if exists and os.path.isabs(names[0]) and audio and audio.is_dir() else None
 
     lost: Counter[str] = Counter()
     for row, origin in rows:
-        names = (row.file,) if row.file else tuple(implied_names(origin)) if origin else ()
+        implied = implied_names(origin) if origin else []
+        names = (row.file,) if row.file else (*filter(None, [row.linked]), *implied)
         try:
-            row.path = search(names, origin.parent if origin else Path()) if names else None
+            row.path = search(names, origin) if names else None
         except InputError as error:
             row.fault = str(error)
             continue
@@ -121,6 +159,7 @@ def locate(rows: Marked, audio: Path | None, root: Path | None, found: Findings)
         elif row.file:
             row.where += f" ({row.path.name})"
     _doubt_namesakes(rows, found)
+    _doubt_sequences(rows, found)
     if audio and audio.is_file() and len(lost) == 1 and not any(row.path for row, _ in rows):
         found.notes.append(f"All the calls are read from {audio.name}, the one recording that was given.")
         for row, _ in rows:

@@ -19,6 +19,7 @@ from .audio import read_samples
 from .background import Pilot, margins, pilot_spectrogram
 from .bandwidth import group_extents
 from .collection import Calls
+from .contrast import doubt_quiet
 from .filterbank import Bands, hertz
 from .levels import Grid, third_octave_grid
 from .paper_grid import LEAST_BANDS, LEAST_FRAMES
@@ -155,6 +156,7 @@ def bands_for(
         with suppress(InputError):  # the reader names it
             pilots.append(pilot_spectrogram(sound_of(clip, 16, np.inf), margins(clip), clip.recording.rate))
             heard.append(clip)
+    doubt_quiet(heard, pilots, found, sampled=True)
     extents = group_extents(heard, pilots, found)[0].values() if heard else []
     peak = float(np.exp(np.mean([np.log(extent.peak) for extent in extents]))) if extents else None
     if (

@@ -17,7 +17,7 @@ from .audio import is_audio
 from .columns import PLACES, usual_column
 from .detections import BEARING, BITS, MIC, SIGNAL, TIME
 from .polygons import is_geojson
-from .selections import FILES
+from .selections import FILES, file_columns
 from .tables import read_cells
 from .timestamps import UNITS, column_values
 from ..util.findings import Findings
@@ -39,6 +39,9 @@ def shares_among(table: pd.DataFrame) -> list[str]:
     return []
 
 
+_GROUPS = "group species commonname speciescode scientificname label annotation class"  # dialects have words
+
+
 def likely_job(source: str) -> str | None:
     """The command that this file or folder seems to be the main input of, if any."""
     path = Path(source).expanduser()
@@ -52,8 +55,10 @@ def likely_job(source: str) -> str | None:
     def has(*roles: str) -> bool:
         return all(usual_column(table, names) for names in roles)
 
-    if has(FILES, *PLACES[2:]) and not shares_among(table):
-        return "dialects"
+    files, groups = file_columns(table), usual_column(table, _GROUPS)
+    if files and has(*PLACES[2:]) and not shares_among(table):
+        compared = has("selection", "view") or (groups and table[groups].nunique() > 1)
+        return "shapes" if compared and not has("word item") else "dialects"
     if has(BITS, TIME, SIGNAL):
         return "density"
     if is_annotation(path):
@@ -62,6 +67,6 @@ def likely_job(source: str) -> str | None:
         return "density"
     if shares_among(table):
         return "compositions"
-    if has(FILES):
+    if files or has(FILES):
         return "shapes"
     return "leadlag" if has(" ".join(["time t date datetime timestamp timepoint", *UNITS])) else None

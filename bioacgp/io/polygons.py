@@ -25,6 +25,13 @@ def is_geojson(source: object) -> bool:
     return named or isinstance(source, Mapping) or hasattr(source, "__geo_interface__")
 
 
+def _polygons(shape: shapely.Geometry) -> list[shapely.Geometry]:
+    """The polygons in a collection, at any depth."""
+    if hasattr(shape, "geoms"):
+        return [own for part in shape.geoms for own in _polygons(part)]
+    return [shape] * (shape.geom_type == "Polygon" and not shape.is_empty)
+
+
 def read_polygons(source: Any, found: Findings) -> tuple[list[shapely.Geometry], pd.DataFrame, str]:
     """The polygons, a row of properties for each, and a name for messages."""
     name = str(source) if isinstance(source, str | Path) else "the polygons"
@@ -47,6 +54,13 @@ def read_polygons(source: Any, found: Findings) -> tuple[list[shapely.Geometry],
         shapely.errors.ShapelyError,
     ) as error:
         raise InputError(f"{name}: it is not valid GeoJSON ({error}).") from None
+    for number, shape in enumerate(shapes):
+        if shape.geom_type == "GeometryCollection" and len(kept := _polygons(shape)):
+            shapes[number] = (
+                shapely.union_all(kept) if shapely.is_valid(kept).all() else shapely.MultiPolygon(kept)
+            )
+            if shapely.get_num_coordinates(kept).sum() < shapely.get_num_coordinates(shape):
+                found.doubts.append(f"{name}: the points and lines of feature {number + 1} were left out.")
     areas = {
         number: shape
         for number, shape in enumerate(shapes, 1)

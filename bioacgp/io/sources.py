@@ -18,12 +18,14 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..errors import InputError
-from .annotations import is_annotation, read_annotations
+from .annotations import is_annotation, read_annotations, tiers_in
 from .audio import is_audio, visible_files
 from .collection import ONE_GROUP
-from .file_lookup import Marked, locate
+from .file_lookup import Marked, implied_names, locate
 from .selections import Selection, is_known, table_selections
-from .tables import cell_text, read_cells
+from .tables import cell_text, name_key, read_cells
+from .text import decode, read_bytes
+from .tiers import usual_tier
 from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/sources.ipynb #c27e438e
@@ -56,10 +58,53 @@ def _expand(source: Any, found: Findings) -> Iterator[Selection | Path | pd.Data
         )
 
 
+def _may_mark_calls(path: Path) -> bool:
+    """Whether a file that was not understood seems to hold times."""
+    if (ending := path.suffix.lower()) in (".xlsx", ".xls", ".ods", ".mat", ".jams", ".trs"):
+        return True
+    if ending not in (".txt", ".csv", ".tsv", ".tab", ".lab", ".phn", ".wrd", ".json", ".xml"):
+        return False
+    try:
+        text = decode(read_bytes(path), "", Findings())[:20_000]
+    except InputError:
+        return False
+    if ending in (".json", ".xml"):
+        return bool(re.search(r"(?is)(start|begin|onset).*(\bend|stop|offset|duration)", text))
+    rows = [
+        re.split(r"\s*[\t;,|]\s*" if re.search("[\t;,|]", line) else " +", line.strip())
+        for line in text.split("\n")
+    ]
+    return any(
+        sum(bool(re.fullmatch(r"\d[\d:.]*", cell)) for cell in row) >= max(2, len(row) / 4) for row in rows
+    )
+
+
+def _refuse_unread(others: list[Path], annotations: list[Path], clips: list[Path], found: Findings) -> None:
+    def recordings(path: Path) -> set[str]:
+        return {
+            name_key(Path(name).stem if is_audio(Path(name)) else name) for name in implied_names(path)
+        } & stems
+
+    stems = {name_key(path.stem) for path in clips}
+    marked = {name for path in annotations for name in recordings(path)}
+    unread = [
+        path
+        for path in others
+        if recordings(path) and not recordings(path) & marked and _may_mark_calls(path)
+    ]
+    if unread and (marked or not annotations):
+        found.problems.append(
+            f"{listing(unread, 10)}: named after a recording, but not understood as annotations. A table "
+            "needs a header row that names the columns 'start', 'end' and 'label'. If these mark no calls, "
+            "move them out of the folder."
+        )
+
+
 def _expand_folder(folder: Path, found: Findings) -> Iterator[Selection | Path]:
     files = visible_files(folder)
     annotations, clips = list(filter(is_annotation, files)), list(filter(is_audio, files))
     if others := sorted(set(files) - {*annotations, *clips}):
+        _refuse_unread(others, annotations, clips, found)
         names = listing((path.relative_to(folder) for path in others), 10)
         suspect = annotations and any(path.suffix.lower() == annotations[0].suffix.lower() for path in others)
         (found.doubts if suspect else found.notes).append(
@@ -130,7 +175,9 @@ def _mark_neighbours(rows: Marked) -> None:
     recordings = defaultdict(list)
     for row, origin in rows:
         if row.end is not None and row.end > row.start and not row.fault:
-            recordings[row.file, origin, row.channel].append((row.start, row.end, row))
+            recordings[(row.file or row.linked or "").replace("\\", "/"), origin, row.channel].append(
+                (row.start, row.end, row)
+            )
     for marked in recordings.values():
         spans = sorted({(start, end) for start, end, _ in marked})
         ends = accumulate((end for _, end in spans), max, initial=0.0)
@@ -139,16 +186,36 @@ def _mark_neighbours(rows: Marked) -> None:
             row.clear = clear[start, end]
 
 
+def _doubt_label_sources(rows: Marked, found: Findings) -> None:
+    sources = {
+        name_key(row.labelled_by): (row.labelled_by, origin)
+        for row, origin in reversed(rows)
+        if row.labelled_by
+    }
+    if len(sources) > 1:
+        said = listing(
+            (f"'{name}' in {origin.name if origin else 'a table'}" for name, origin in sources.values()), 5
+        )
+        found.doubts.append(
+            f"The labels come from columns or tiers of different names: {said}. Check that they mean the "
+            "same, or name one with `group` (--group)."
+        )
+
+
 def _read_all(source: Source, group: str | None, individual: str | None, found: Findings) -> Marked:
     rows: Marked = []
-    for item in _expand(source, found):
+    items = list(_expand(source, found))
+    usual = usual_tier(
+        own for item in items if isinstance(item, Path) and group is None for own in tiers_in(item)
+    )
+    for item in items:
         try:
             if isinstance(item, Selection):
                 rows.append((item, None))
             elif isinstance(item, pd.DataFrame):
                 cells = read_cells(item, found, is_known)
                 rows += [(row, None) for row in table_selections(cells, group, found, individual)]
-            elif marked := read_annotations(item, group, found, individual):
+            elif marked := read_annotations(item, group, found, individual, usual):
                 rows += [(row, item) for row in marked]
             else:
                 found.notes.append(f"{item} marks no calls.")
@@ -193,10 +260,12 @@ def gather(
         )
         for row, _ in rows:
             row.group = ONE_GROUP
+    elif group is None:
+        _doubt_label_sources(rows, found)
     if not labels_needed:
         for row, _ in rows:
             row.group = row.group or UNLABELLED
-    names = _wanted([row for row, _ in rows], only, found)
+    names, listed = _wanted([row for row, _ in rows], only, found), rows
     rows = [(row, origin) for row, origin in rows if row.group in names]
     found.doubt_spellings(sorted(names), "groups")
     if points := [row.where for row, _ in rows if row.start == row.end]:
@@ -214,7 +283,13 @@ def gather(
         )
     else:
         root = Path(source) if isinstance(source, str | Path) and os.path.isdir(source) else None
-        locate([(row, origin) for row, origin in rows if not row.path and not row.fault], place, root, found)
+        locate(
+            [(row, origin) for row, origin in rows if not row.path and not row.fault],
+            place,
+            root,
+            found,
+            listed,
+        )
         if root and only is None and any(origin for _, origin in rows):
             _doubt_unmarked(root, {row.path for row, _ in rows}, found)
     found.unusable += [f"{row.where}: {row.fault}" for row, _ in rows if row.fault]

@@ -10,7 +10,6 @@ __all__ = ['Table', 'Rows', 'MISSING', 'cell_text', 'name_key', 'find_column', '
 import csv
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -24,14 +23,18 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError
-from .text import decode, read_bytes
+from .text import decode, plain_text, read_bytes
 from .values import decimal_mark, parse_number, readings
+from .verdicts import doubt_verdicts
 from ..util.findings import Findings, count, listing
 
 # %% ../../nbs/io/tables.ipynb #6ac65be1
 Table: TypeAlias = str | Path | pd.DataFrame  # wherever a table is wanted
 Rows = list[tuple[int, list[str]]]  # each row's number in the file, and its cells
-MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "#n/a", "-"])  # in a column of numbers
+MISSING = frozenset(  # in a column of numbers, as R, Praat, SAS, spreadsheets and people write it
+    ["", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "--undefined--", "?", ".", "-", "--", "–", "—"]
+    + ["#n/a", "#div/0!", "#value!", "#num!", "#null!"]
+)
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -43,7 +46,7 @@ def cell_text(value: Any) -> str:
         if isinstance(value, pd.Timedelta):
             value = value.total_seconds()
         return str(value).removesuffix(".0")
-    text = unicodedata.normalize("NFC", value).strip()
+    text = plain_text(value).strip()
     return text[1:] if text.startswith("'") and text[1:].lstrip(" ").startswith(_FORMULA) else text
 
 
@@ -100,7 +103,10 @@ def _text_rows(text: str, name: str, expected: Callable[[str], bool] | None) -> 
     sample = sample[: sample.find("\n", 1_000_000) % (len(sample) + 1)]  # a few rows do, if they are so long
     try:
         separator = max("\t;,|", key=score)
-        if not score(separator)[1] and len({len(cells) for _, cells in _split(sample, " ")}) == 1:
+        if (
+            not score(separator)[1]
+            and len({len(cells) for _, cells in _with_row_names(_split(sample, " "))}) == 1
+        ):
             separator, text = " ", re.sub(r" +$", "", text, flags=re.M)
         rows = _split(text, separator)
         width = max((len(cells) for _, cells in rows), default=0)
@@ -203,6 +209,16 @@ def _tidy(body: dict[int, list[str]], header: list[str], name: str, found: Findi
             )
 
 
+def _with_row_names(rows: Rows) -> Rows:
+    """R's `write.table` gives its row names no cell in the header. Add an empty one."""
+    widths = [len(cells) - len(rows[0][1]) for _, cells in rows[1:]]
+    if len(widths) < 2 or set(widths) != {1} or len(rows[0][1]) < 2 or any(map(readings, rows[0][1])):
+        return rows
+    named = len({cells[0] for _, cells in rows[1:]}) == len(widths) and all(cells[-1] for _, cells in rows)
+    data = any(map(readings, rows[1][1][1:]))  # and not a header, under a title
+    return [(rows[0][0], ["", *rows[0][1]]), *rows[1:]] if named and data else rows
+
+
 def _frame(rows: Rows, name: str, expected: Callable[[str], bool] | None, found: Findings) -> pd.DataFrame:
     if not rows:
         raise InputError(f"{name}: it is empty. A table needs a header row that names its columns.")
@@ -253,7 +269,7 @@ def read_cells(
             rows = _sheet_rows(data, name, expected, found)
         else:
             rows, separator = _text_rows(decode(data, name, found), name, expected)
-        table = _frame(rows, name, expected, found)
+        table = _frame(_with_row_names(rows) if separator in (" ", "\t") else rows, name, expected, found)
     else:
         raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
     mark = decimal_mark(table.head(2000).to_numpy().ravel()[:200_000])
@@ -264,6 +280,7 @@ def read_cells(
     ):
         mark = ","  # the reason that a spreadsheet saves with semicolons
     table.attrs = {"name": name, "decimal": mark}
+    doubt_verdicts(table, found)
     return table
 
 # %% ../../nbs/io/tables.ipynb #c4e30b19

@@ -14,9 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .columns import numbers
+from .columns import doubt_codes, numbers
 from .tables import MISSING, cell_text
-from .values import parse_dates, readings, serial_seconds
+from .values import digit_date, parse_dates, readings, serial_seconds
 from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/timestamps.ipynb #407a6d0c
@@ -69,6 +69,7 @@ def column_values(cells: pd.Series, attrs: dict, found: Findings) -> NDArray[np.
         if (endless := np.isinf(values)).any():
             rows = listing(cells.index[endless], 20)
             found.problems.append(f"{attrs['name']}, column {cells.name}, row {rows}: the value is infinite.")
+        doubt_codes(values, f"{attrs['name']}, column {cells.name}", found)
         return values
     text, values = cells.map(cell_text), np.full(len(cells), np.nan)
     present = np.array([cell.casefold() not in MISSING for cell in text], bool)
@@ -79,6 +80,7 @@ def column_values(cells: pd.Series, attrs: dict, found: Findings) -> NDArray[np.
 
 # %% ../../nbs/io/timestamps.ipynb #e4b26cf6
 _CLOCK = r"(\d+):([0-5]?\d(?:[.,]\d+)?)(?::([0-5]?\d(?:[.,]\d+)?))? ?([ap])?(?:\.?m\.?)?"
+_MONTH = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])"
 
 
 def _clock_seconds(text: pd.Series, where: str, found: Findings) -> NDArray[np.float64]:
@@ -114,7 +116,7 @@ def _clock_seconds(text: pd.Series, where: str, found: Findings) -> NDArray[np.f
 
 
 def _plain(cells: pd.Series, given: pd.Series, attrs: dict, found: Findings) -> NDArray[np.float64]:
-    """Times that should be numbers. Ones that always skip from 60 to 100 are doubted."""
+    """Times that should be numbers. Ones that skip to each hundred, as hours do, are doubted."""
     where = f"{attrs['name']}, column {cells.name}"
     if len(given) and cells.dtype.kind == "O" and not any(map(readings, given)):
         raise InputError(
@@ -132,7 +134,12 @@ def _plain(cells: pd.Series, given: pd.Series, attrs: dict, found: Findings) -> 
         found.doubts.append(f"{where}: if these are a spreadsheet's day numbers, name the column 'date'.")
     for scaled in (seen, np.round(100 * seen, 6)):
         whole, rest = np.divmod(scaled, 100)
-        if (rest % 1 == 0).all() and (rest < 60).all() and len(set(whole[rest % 50 > 0])) > 2:
+        if not len(seen) or (rest % 1).any() or (rest >= 60).any():
+            continue
+        evened = any(
+            len(set(np.diff(base * whole + rest))) == 1 < len(set(np.diff(scaled))) for base in (12, 60)
+        )
+        if evened or len(set(whole[rest % 50 > 0])) > 2:
             found.doubts.append(
                 f"{where}: the times look like clock times or dates, but were read as plain numbers. If "
                 "so, write them as 20:05 or 2024-03-21."
@@ -150,6 +157,9 @@ def read_times(
     text = text.mask(text.str.casefold().isin(MISSING), "")
     given = text[text != ""].head(200)
     where = f"{attrs['name']}, column {name}"
+    if given.str.fullmatch(_MONTH).all() and re.search("date|month|mm", name.casefold()):
+        text = text.str.replace(r"^(\d{4})", r"\1-", regex=True)
+        given = text[text != ""]
     if given.str.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}").all() and given.str.startswith("0").any():
         text = text.str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True).str.replace(
             r"^(\d\d:\d\d)$", r"\1:00", regex=True
@@ -161,7 +171,7 @@ def read_times(
     elif len(given) and given.str.lower().str.fullmatch(_CLOCK).mean() > 0.5:
         seconds = _clock_seconds(text, where, found)
     elif len(given) and (
-        given.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all()
+        all(map(digit_date, given))
         or given.str.contains(r"^\d{4}-\d\d|^\d{8}T|\w[-/. ]\w+(?:[-/. ]|, )\d\d").mean() > 0.5
     ):
         dates = parse_dates(text, attrs["name"])

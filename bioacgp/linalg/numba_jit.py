@@ -14,9 +14,13 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import Cache
+
+from ..util.caches import repair_on_failure
 
 # %% ../../nbs/linalg/numba_jit.ipynb #f2d66823
 ZERO: Any = np.int64(0)  # with a plain 0, Numba compiles each function that is given it twice
+repair_on_failure(Cache, "load_overload", Cache.flush)
 
 
 @cache

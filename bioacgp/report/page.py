@@ -23,6 +23,7 @@ from matplotlib.figure import Figure
 
 import bioacgp
 from ..util.findings import CAUTION
+from ..util.lettering import find_fonts
 
 # %% ../../nbs/report/page.ipynb #2b4e2a38
 Files = dict[str, Any]  # the contents of the files that go beside a report, by name
@@ -42,7 +43,7 @@ class Picture(NamedTuple):
 def _drawing() -> Iterator[None]:
     style: Any = {"pdf.fonttype": 42, "figure.constrained_layout.use": False, "figure.autolayout": False}
     with warnings.catch_warnings(), rc_context(style):
-        # A name in a script that the font lacks is still legible in the page's own text.
+        # The caption tells of letters that no font has.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -58,6 +59,8 @@ def picture(
 ) -> Picture:
     """What `draw` puts on a new figure of this size in inches. A main figure has a `name` for its files."""
     draw(figure := FigureCanvasAgg(Figure(size, dpi=110, layout="constrained")).figure)
+    if not find_fonts(figure):
+        caption += " Some letters are boxes, since no installed font has them. The Noto fonts would."
     with _drawing():  # the layout is most of the work, and `savefig` would do it twice for every copy
         if engine := figure.get_layout_engine():
             engine.execute(figure)

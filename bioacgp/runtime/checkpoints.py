@@ -73,16 +73,30 @@ class Checkpoint:
 
     folder: Path | None = None
     troubles: set[str] = field(default_factory=set)  # those that the run has already told of
+    root: Path | None = None  # the run's folder, if this is a part of it
+    parts: list["Checkpoint"] = field(default_factory=list, compare=False, repr=False)
 
     def part(self, *name: Any) -> "Checkpoint":
         """A place within this one. `name` must tell the part from its siblings."""
-        return Checkpoint(self.folder / digest(name), self.troubles) if self.folder else self
+        if self.folder is None:
+            return self
+        root = self.root or self.folder  # all parts lie side by side, since Windows limits a path's length
+        self.parts.append(
+            made := Checkpoint(root / digest((self.root and self.folder.name, name)), self.troubles, root)
+        )
+        return made
+
+    def _discard(self) -> None:
+        while self.parts:
+            self.parts.pop()._discard()
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
 
     def save(self, value: Any, name: str = "state") -> None:
         """Keep a value, in place of any other of this name."""
         if self.folder is None:
             return
-        draft = self.folder / f"{uuid.uuid4().hex}.draft"
+        draft = self.folder / f"{uuid.uuid4().hex[:12]}.draft"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(pack(value))
@@ -109,8 +123,8 @@ class Checkpoint:
             return done[0]
         result = work(inner := self.part("within"))
         self.save((result, list(map(position, rngs))), "done")
-        if inner.folder and (inner.folder.parent / "done.bin").exists():
-            shutil.rmtree(inner.folder, ignore_errors=True)
+        if self.folder and (self.folder / "done.bin").exists():
+            inner._discard()
         return result
 
     @contextmanager
@@ -126,7 +140,7 @@ class Checkpoint:
             with lock:
                 fresh.update(entries)
                 if fresh and (now or time.monotonic() >= due):
-                    self.save(fresh, f"{time.time_ns()}-{uuid.uuid4().hex[:4]}")
+                    self.save(fresh, f"{time.time_ns() // 1000:x}-{uuid.uuid4().hex[:4]}")
                     fresh.clear()
                     due = time.monotonic() + SAVE_EVERY
 
@@ -181,7 +195,10 @@ _RECORD, _KEYS = "run.json", ("job", "input", "settings", "program", "opened")
 @cache
 def program() -> str:
     """A digest of this package's source, and of the versions of the libraries that draw and compute."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(str(files("bioacgp"))).rglob("*.py")))
+    paths = sorted(Path(str(files("bioacgp"))).rglob("*.py"), key=lambda path: path.parts)
+    sources = b"".join(path.read_bytes() for path in paths).replace(
+        b"\r\n", b"\n"
+    )  # which Git writes on Windows
     libraries = [
         version(name)
         for name in ("numpy", "scipy", "pandas", "jax", "jaxlib", "blackjax", "numba", "shapely")

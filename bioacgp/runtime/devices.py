@@ -6,6 +6,7 @@
 __all__ = ['choose', 'current', 'vectorised', 'Team', 'in_step']
 
 # %% ../../nbs/runtime/devices.ipynb #a79ba4c7
+import os
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -22,6 +23,9 @@ from ..errors import InputError
 from .jit_cache import compiled
 
 # %% ../../nbs/runtime/devices.ipynb #2c3bb0f7
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
 def choose(name: str | None) -> Any:
     """The device called "auto", "cpu" or "gpu". "gpu:1" is the second GPU."""
     if name is None or name == "auto":

@@ -82,8 +82,11 @@ class Workers:
         pool, futures = ThreadPoolExecutor(threads or self.count), list[Future]()
         try:
             futures += (pool.submit(task, item) for item in items)
-            if any(future.exception() for future in wait(futures, return_when=FIRST_EXCEPTION).done):
-                self._stops[-1].set()
+            pending = set(futures)
+            while pending:  # on Windows before Python 3.14, Ctrl-C cannot end a wait that has no time limit
+                done, pending = wait(pending, 0.25, FIRST_EXCEPTION)
+                if any(future.exception() for future in done):
+                    self._stops[-1].set()
             pool.shutdown()
         except BaseException:
             self._stops[-1].set()

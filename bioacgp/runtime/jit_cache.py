@@ -7,6 +7,7 @@ __all__ = ['Result', 'MOST_BYTES', 'compiled', 'prune', 'keep_compiled']
 
 # %% ../../nbs/runtime/jit_cache.ipynb #7ef1660c
 import os
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -21,10 +22,20 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 from llvmlite.binding import get_host_cpu_name
 from platformdirs import user_cache_path
 
+from ..util.caches import repair_on_failure
+
 # %% ../../nbs/runtime/jit_cache.ipynb #a0661ce0
 Result = TypeVar("Result")
 if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
     jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def _accepts(option: str, value: Any) -> bool:
+    try:
+        jax.jit(abs, compiler_options={option: value}).lower(1.0).compile()
+    except (jax.errors.JaxRuntimeError, ValueError):  # a release of XLA that has no such option
+        return False
+    return True
 
 
 @cache
@@ -32,11 +43,7 @@ def _options() -> dict[str, Any]:
     wanted = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
     if jax.default_backend() != "cpu":
         return {}
-    try:
-        jax.jit(abs, compiler_options=wanted).lower(1.0).compile()
-    except jax.errors.JaxRuntimeError:  # a release of XLA that has no such option
-        return {}
-    return wanted
+    return {name: value for name, value in wanted.items() if _accepts(name, value)}
 
 
 def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -70,6 +77,15 @@ def prune(folder: Path, most: int = MOST_BYTES) -> None:
         most -= facts.st_size
         if most < 0 or not facts.st_size:
             os.unlink(path)
+
+
+def _discard(key: str) -> None:
+    Path(jax.config.jax_compilation_cache_dir, f"{key}-cache").unlink()  # type: ignore[attr-defined]
+
+
+repair_on_failure(
+    sys.modules.get("jax._src.compilation_cache"), "get_executable_and_time", _discard, (None, None)
+)
 
 
 @cache
