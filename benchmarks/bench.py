@@ -62,6 +62,7 @@ def cases(short: bool, work: Path) -> Iterator[Case]:
     for job in ("shapes", "compositions") if short else JOBS:
         for scale in (1,) if short else (1, 10):
             yield f"growth {job} {scale}", "command", [job, scale], {}
+            yield f"estimate {job} {scale}", "estimate", [job, scale], {}
 
 
 def run(case: Case, work: Path) -> dict[str, Any]:
@@ -70,7 +71,7 @@ def run(case: Case, work: Path) -> dict[str, Any]:
     shutil.rmtree(folder := work / name, ignore_errors=True)
     folder.mkdir(parents=True)
     figures, place = {}, folder
-    if name.startswith("growth"):
+    if name.startswith(("growth", "estimate")):
         place, figures["size"], arguments = prepared("bench", *arguments)
     line = [sys.executable, ROOT / "benchmarks" / "cases.py", json.dumps([function, arguments, options])]
     fresh = {"BIOACGP_CACHE": str(folder / "cache"), "NUMBA_CACHE_DIR": str(work / "numba")}

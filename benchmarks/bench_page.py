@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
@@ -225,13 +226,14 @@ the same for {sum(own["same_tree"] for own in fits)} of the {len(fits)} seeds.""
 
 
 def growth(f: Found) -> str:
-    """Each command at two sizes."""
-    rows = [
-        lambda name=name, own=own: (name.split()[1], own["size"], *costs(own))
-        for name, own in f.items()
-        if name.startswith("growth")
-    ]
-    return table("Job | Size | Time | Without compiling | Memory", rows)
+    """Each command at two sizes, beside what `check` expected."""
+
+    def row(name: str, own: dict[str, Any]) -> tuple:
+        least, most, gigabytes = f[name.replace("growth", "estimate")]["expected"]
+        return name.split()[1], own["size"], *costs(own), extent([least, most]), f"{gigabytes:.1f} GB"
+
+    rows = [partial(row, name, own) for name, own in f.items() if name.startswith("growth")]
+    return table("Job | Size | Time | Without compiling | Memory | Expected time | Expected memory", rows)
 
 
 def processor() -> str:
@@ -252,7 +254,7 @@ def page(f: Found) -> str:
 `make bench` measures all of this and writes this page. `make bench ARGS=--short` takes a few minutes.
 
 The machine had {cpu_count()} cores ({processor()}), Python {platform.python_version()}, {libraries}.
-The samplers ran on its {device}.{" No GPU speed has been measured." * (device == "CPU")}
+The samplers ran on its {device}. [The manual](clusters.md#gpus) has times on a GPU.
 
 Each figure is from a new process, with default settings unless others are named. JAX had
 compiled nothing beforehand, and each of Numba's functions was compiled by the first job to need it, as
@@ -301,9 +303,9 @@ pairs. Neither side tests the pairs or gives intervals.
 ## Growth
 
 Each command runs on simulated input of a usual size, and of ten times that, from the files to the report.
-The samplers make a fixed, small number of draws, and `density` 40 replicates. Larger data can also need
-more draws to converge. `shapes` uses [the paper's grid](inputs.md#the-papers-grid), which keeps a
-call's size fixed.
+`groups`, `group` and `look` are `shapes` with its defaults, and with `--quick`. In the other rows the
+samplers make a fixed, small number of draws, and `density` 40 replicates. The row `shapes` uses
+[the paper's grid](inputs.md#the-papers-grid). The last two columns are what `bioacgp check` said beforehand.
 
 {growth(f)}
 """

@@ -5,6 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,15 @@ def command(*arguments: str) -> Figures:
 
     _, figures = timed(lambda: main.main([*arguments, "--out", "out", "--quiet"], standalone_mode=False))
     return {"compiling": figures["compiling"]}
+
+
+def estimate(*arguments: str) -> Figures:
+    """What `bioacgp check` expects of a command, before it is rounded."""
+    from bioacgp.cli import main
+
+    with patch.object(bg.limits.Cost, "__str__", autospec=True, return_value="") as said:
+        main.main(["check", *arguments], standalone_mode=False)
+    return {"expected": said.call_args.args[0][:3]}
 
 
 def finches(full: str, quick: str) -> Figures:

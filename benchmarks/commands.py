@@ -25,6 +25,34 @@ def shapes(folder: Path, scale: float) -> tuple[str, str]:
     return f"{round(40 * scale)} calls", f"shapes calls {options}"
 
 
+def _species(folder: Path, groups: int, calls: int) -> None:
+    for first in range(0, groups, 10):
+        made = folder / "made"
+        bg.datasets.write_demo_calls(made, species=10 if groups > 1 else 2, calls=calls, seed=first)
+        (folder / "calls").mkdir(exist_ok=True)
+        for number, own in enumerate(sorted(made.iterdir())[: groups - first], first):
+            own.rename(folder / "calls" / f"species {number}")
+        shutil.rmtree(made)
+
+
+def groups(folder: Path, scale: float) -> tuple[str, str]:
+    """Many small groups, with the default sampler."""
+    _species(folder, round(6 * scale), 5)
+    return f"{round(6 * scale)} groups of 5 calls", "shapes calls"
+
+
+def group(folder: Path, scale: float) -> tuple[str, str]:
+    """One large group, with the default sampler."""
+    _species(folder, 1, round(60 * scale))
+    return f"one group of {round(60 * scale)} calls", "shapes calls"
+
+
+def look(folder: Path, scale: float) -> tuple[str, str]:
+    """The first look at many groups."""
+    _species(folder, round(15 * scale), 8)
+    return f"{round(15 * scale)} groups of 8 calls", "shapes calls --quick"
+
+
 def density(folder: Path, scale: float) -> tuple[str, str]:
     """A chorus of frogs on six microphones."""
     survey = bg.ascr.simulate(ARRAY, duration=25 * scale, **CHORUS).survey
@@ -72,7 +100,7 @@ def screen(folder: Path, scale: float) -> tuple[str, str]:
 
 
 JOBS: dict[str, Callable[[Path, float], tuple[str, str]]] = {
-    job.__name__: job for job in (shapes, density, dialects, compositions, pair, screen)
+    job.__name__: job for job in (shapes, groups, group, look, density, dialects, compositions, pair, screen)
 }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bioacgp as bg
+from bioacgp.io.audio import open_recording
 from bioacgp.shapes.compare.trees import clusters
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -94,6 +95,29 @@ def halves(splits: int) -> None:
             found = [twins_found(calls, units, rng, between_means=kind != "unbiased") for _ in range(splits)]
             shares = list(map(np.mean, found))
             print(f"{name}, {kind}: {np.mean(shares):.1%} ± {np.std(shares) / splits**0.5:.1%}")
+
+
+@main.command()
+def misplaced() -> None:
+    """How many recordings or groups are said to hold no calls: as marked, and with each call off its mark."""
+    for name in ("birds", "hermits", "finch song"):
+        rng, table, moved = np.random.default_rng(0), table_of(name), []
+        for file, rows in table.groupby("file"):
+            spans = rows[["start", "end"]].to_numpy()
+            lengths = np.diff(spans)[:, 0]
+            starts = rng.uniform(size=(200, len(rows))) * (open_recording(Path(file)).duration - lengths)
+            clear = ((starts[..., None] > spans[:, 1]) | ((starts + lengths)[..., None] < spans[:, 0])).all(
+                -1
+            )
+            starts = starts[clear.argmax(axis=0), range(len(rows))]
+            moved.append(rows.assign(start=starts, end=starts + lengths)[clear.any(axis=0)])
+        for kind, own in (("as marked", table), ("moved", pd.concat(moved))):
+            sets = own["file"].where(own.groupby("file")["start"].transform("size") > 2, own["group"])
+            warned = [
+                any("no louder than" in note for note in quietly(bg.read_calls, rows, skip_bad=True).notes)
+                for _, rows in own.groupby(sets)
+            ]
+            print(f"{name}, {kind}: {sum(warned)} of {len(warned)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
-"""Install into clean environments, from a wheel and from a git address, and use each away from the checkout.
+"""Install into a clean environment, from a wheel or from a git address, and use it away from the checkout.
 
-The git address gives the last commit, and the wheel is built from it too.
+The git address gives the last commit. The wheel is built from the files as they are.
 """
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import click
@@ -18,6 +21,7 @@ import arviz, bioacgp
 print(len(arviz.summary(bioacgp.load("compositions/fit.nc").to_arviz(), var_names=["B"])), "coefficients;")
 print("rho", float(arviz.from_netcdf("shapes/fit.nc").posterior["rho"].mean()))
 """
+TESTS = "saved results platforms io_tables inputs_misleading inputs_rewritten"
 SHORT = {
     "shapes": "--chains 2 --warmup 40 --draws 20 --max-draws 20",
     "density": "--bootstrap 5",
@@ -31,7 +35,9 @@ SHORT = {
 @click.argument("source", type=click.Choice(["wheel", "git"]))
 @click.option("--python", default=sys.executable, help="The interpreter to make the environment with.")
 @click.option("--short", is_flag=True, help="Cut the samplers and the bootstrap short.")
-def main(source: str, python: str, short: bool) -> None:
+@click.option("--lowest", is_flag=True, help="Take each dependency at its lower bound, and not the newest.")
+@click.option("--tests", is_flag=True, help="Also run the tests that depend most on the libraries' versions.")
+def main(source: str, python: str, short: bool, lowest: bool, tests: bool) -> None:
     """Run the five demos and `bioacgp course`."""
     with tempfile.TemporaryDirectory() as scratch:
         own = {
@@ -41,22 +47,30 @@ def main(source: str, python: str, short: bool) -> None:
         }
 
         def run(*command: object) -> str:
-            options = {"cwd": scratch, "env": own | {"BIOACGP_CACHE": scratch}, "text": True}
+            options = {"cwd": scratch, "env": own | {"BIOACGP_CACHE": scratch}, "text": True, "timeout": 1500}
             done = subprocess.run(list(map(str, command)), capture_output=True, **options)
-            if done.returncode or "Traceback" in done.stderr:
-                raise click.ClickException(f"{command} failed:\n{done.stderr[-3000:]}")
+            if done.returncode or re.search(r"Traceback|Warning: .*deprecat|(?m:^[EF]\d{4} )", done.stderr):
+                raise click.ClickException(f"{command} failed:\n{done.stdout[-5000:]}\n{done.stderr[-3000:]}")
             return done.stdout
 
         run(python, "-m", "venv", "env")
-        pip, bioacgp = Path(scratch, "env/bin/pip"), Path(scratch, "env/bin/bioacgp")
-        address = f"git+{ROOT.as_uri()}"
+        programs = Path(scratch, "env", "Scripts" if os.name == "nt" else "bin")
+        pip, bioacgp, address = programs / "pip", programs / "bioacgp", f"git+{ROOT.as_uri()}"
         if source == "wheel":
-            run(pip, "wheel", "--no-deps", address)
+            for name in ("bioacgp", "nbs/course"):
+                shutil.copytree(
+                    ROOT / name, Path(scratch, "source", name), ignore=shutil.ignore_patterns("__pycache__")
+                )
+            for name in ("pyproject.toml", "README.md", "LICENSE"):
+                shutil.copy(ROOT / name, Path(scratch, "source"))
+            run(pip, "wheel", "--no-deps", Path(scratch, "source"))
             address = str(next(Path(scratch).glob("*.whl")))
-        run(pip, "install", "--no-compile", "--only-binary=:all:", address)
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+        pins = [line.replace(">=", "==") for line in project["dependencies"]] * lowest
+        run(pip, "install", "--no-compile", "--only-binary=:all:", address, *pins)
         print(
-            run(pip, "--version").split()[-1].rstrip(")"),
-            *(line for line in run(pip, "freeze").split() if line.startswith(("jax=", "arviz="))),
+            run(programs / "python", "--version").strip(),
+            *(line for line in run(pip, "freeze").split() if line.startswith(("jax=", "arviz=", "pandas="))),
         )
         for job, options in SHORT.items():
             began, said = (
@@ -69,7 +83,18 @@ def main(source: str, python: str, short: bool) -> None:
                 raise click.ClickException(f"The results of {job} are empty.")
             print(f"{job}, {time.perf_counter() - began:.0f} s: {said.splitlines()[-2]}", flush=True)
         print(run(bioacgp, "course", "lessons"))
-        print("ArviZ reads the draws:", run(Path(scratch, "env/bin/python"), "-c", DRAWS))
+        print("ArviZ reads the draws:", run(programs / "python", "-c", DRAWS))
+        if tests:
+            run(
+                pip,
+                "install",
+                "--no-compile",
+                "--only-binary=:all:",
+                *project["optional-dependencies"]["test"],
+                *pins,
+            )
+            chosen = [ROOT / "tests" / f"test_{name}.py" for name in TESTS.split()]
+            print(run(programs / "pytest", "-q", "-p", "no:cacheprovider", *chosen).splitlines()[-1])
 
 
 if __name__ == "__main__":

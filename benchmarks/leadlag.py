@@ -124,8 +124,8 @@ def choruses(seed: int, kind: str, days: int, dissimilarity: float) -> pd.DataFr
 
 
 @main.command()
-@click.option("--sets", default=60)
-@click.option("--tests", default=400)
+@click.option("--sets", default=100)
+@click.option("--tests", default=1000)
 def cycles(sets: int, tests: int) -> None:
     """With a daily cycle: false links, and whether intervals hold its shift and the lag beneath it."""
     for kind, days in (("steady", 5), ("counts", 7), ("drifting", 14)):
@@ -137,10 +137,12 @@ def cycles(sets: int, tests: int) -> None:
         p = {
             "alone": [
                 bg.gplag.screen(own, nulls=19, seed=k, **quick, **options).pairs["p_value"].item()
-                for k, own in enumerate(tables[: 2 * sets])
+                for k, own in enumerate(tables[:sets])
             ],
-            "screened": bg.gplag.screen(**every, nulls=2 * tests, **quick, **options).pairs["p_value"],
-            "by the bound": bg.gplag.screen(**every, nulls=0, **quick, **options).pairs["p_value"],
+            "screened": bg.gplag.screen(**every, nulls=tests, **quick, **options).pairs["p_value"],
+            "by the bound": bg.gplag.screen(
+                **every | {"pairs": every["pairs"][: 4 * sets]}, nulls=0, **quick, **options
+            ).pairs["p_value"],
         }
         for seed in range(sets):
             fit = bg.gplag.fit(choruses(seed, kind, days, 0.5), cycle="day", nulls=0, seed=seed, **options)
@@ -151,7 +153,7 @@ def cycles(sets: int, tests: int) -> None:
             )
         plain = [
             bg.gplag.screen(choruses(seed, kind, days, 1e3), nulls=0, intervals=0, **options)
-            for seed in range(sets)
+            for seed in range(sets // 2)
         ]
         linked = {name: round(float(np.mean(np.array(own) <= 0.05)), 3) for name, own in p.items()}
         estimate, lower, upper = np.moveaxis(np.array(rows, float), 2, 0)

@@ -33,7 +33,9 @@ QUICK = """test_layers test_interface test_chapters test_api.py::test_the_docstr
     test_io_annotations test_io_birdnet test_io_calls test_io_tables test_inputs_formats test_inputs_audio
     test_kernels test_warping test_nngp test_diagnostics test_scoring test_trees test_phylogenies
     test_shapes_quick test_plots test_report.py test_cli_check test_ascr_reading test_ascr_frogs test_dcov_fit
-    test_esag_reading test_esag_distribution test_gplag_reading test_gplag_model"""
+    test_esag_reading test_esag_distribution test_gplag_reading test_gplag_model
+    test_inputs_misleading test_platforms test_lettering test_folders.py::test_a_file
+    test_folders.py::test_a_second test_folders.py::test_a_kill test_folders.py::test_a_runs"""
 LONG = ["test_site", "test_notebooks", "test_shapes_end_to_end"]
 
 

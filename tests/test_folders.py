@@ -178,3 +178,29 @@ def test_check_warns_of_a_job_that_memory_cannot_hold(clips, monkeypatch):
     monkeypatch.setattr(bg.shapes, "cost", lambda *_, **__: bg.limits.Cost(60, 600, 1e5), raising=False)
     result = run("check", clips)
     assert "can be fitted" not in result.output and "more than this machine's" in result.stderr
+
+
+def test_a_users_file_with_a_results_name_is_kept(series, out):
+    out.mkdir()
+    for name in ("clusters.csv", "summary.csv"):
+        (out / name).write_text("mine")
+    run(*series, "--out", out)
+    assert everything(out / "earlier" / "1-files") == {"clusters.csv": b"mine", "summary.csv": b"mine"}
+
+
+def test_a_run_whose_fit_was_renamed_still_makes_way_whole(clips, series, out, monkeypatch):
+    monkeypatch.chdir(out.parent)
+    run("shapes", "clips", "--out", out)
+    (out / "fit.nc").rename(out / "kept.nc")
+    run(*series, "--out", out)
+    assert not (out / "tree.nwk").exists() and (out / "kept.nc").exists()
+    assert len(bg.read_calls(out / "earlier" / "1-files" / "calls.csv")) == 9
+
+
+def test_new_shares_leave_no_old_detections(tmp_path, out):
+    for site, options in (("oak", ["--times"]), ("elm", [])):
+        (tmp_path / site).mkdir()
+        rows = "Start (s),Common name,Confidence\n0,Wren,0.9\n3,Robin,0.8\n"
+        (tmp_path / site / "20240501_050000.BirdNET.results.csv").write_text(rows)
+        assert run("birdnet", tmp_path / site, *options, "--out", out).exit_code == 0
+    assert set(everything(out)) == {"shares.csv"} and len(everything(out / "earlier" / "1-files")) == 3

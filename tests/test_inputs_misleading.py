@@ -245,3 +245,48 @@ def test_check_tells_calls_with_places_from_dialects(column, job, folder):
     assert (
         f"input for `bioacgp {job}`" in CliRunner().invoke(main, ["check", str(folder / "table.csv")]).stderr
     )
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_row_numbers_do_not_beat_names_and_rival_names_are_doubted(first):
+    mics = MICS[::-1].rename(columns={"mic": "station"})
+    mics.insert(0, "", range(first, first + len(mics)))
+    assert places(mics) == places(MICS) and "Call the right column 'mic'" in cautions(survey(mics))
+    counted = MICS.drop(columns="mic").assign(**{"": range(len(MICS))})
+    heard = detections(10).loc[lambda own: own["mic"].astype(int) < len(MICS)]
+    assert list(survey(counted, heard).mics["mic"]) == list(MICS["mic"].astype(str))
+
+
+def test_a_column_of_stimuli_is_not_the_recording(folder):
+    record(folder / "song.wav", SPANS)
+    CALLS.drop(columns="file").assign(playback="song.wav").to_csv(folder / "a.csv", index=False)
+    calls = bg.read_calls(folder / "a.csv")
+    assert set(calls.table["file"]) == {str(folder / "a.wav")} and set(calls.table["playback"]) == {
+        "song.wav"
+    }
+    assert "a column names other sound files" in cautions(calls)
+
+
+def test_a_recording_from_another_sites_folder_is_doubted(tmp_path):
+    record(tmp_path / "south" / "a.wav", SPANS)
+    assert not cautions(bg.read_calls(CALLS.assign(folder="south"), audio=tmp_path))
+    assert "whose folder is north" in cautions(bg.read_calls(CALLS.assign(folder="north"), audio=tmp_path))
+
+
+def test_praats_table_of_two_tiers_and_a_table_with_no_known_times(folder):
+    table = CALLS.set_axis(["file", "tmin", "tmax", "text"], axis=1).assign(tier=["adult", "child", "adult"])
+    assert (calls := bg.read_calls(table, audio=folder)).groups == ["wren"] and "are pooled" in cautions(
+        calls
+    )
+    CALLS.set_axis(["file", "t0", "t1", "label"], axis=1).to_csv(folder / "marks.csv", index=False)
+    assert "taken for one whole call" in cautions(bg.read_calls(folder))
+
+
+@pytest.mark.parametrize(
+    "form, step",
+    [("%H%M%S", "20min"), ("%y%m%d", "12D"), ("%Y%j", "7D"), ("%y%m%d%H%M", "1h"), ("%d%m%Y", "1D")],
+)
+def test_digits_that_are_regular_only_as_moments_are_doubted(form, step):
+    times = pd.date_range("2023-12-29 21:00", periods=7, freq=step).strftime(form).astype(int)
+    table = pd.DataFrame({"time": times, "a": [3, 1, 4, 1, 5, 9, 2], "b": [6, 5, 3, 5, 8, 9, 7]})
+    assert "look like clock times or dates" in cautions(bg.gplag.read_series(table))

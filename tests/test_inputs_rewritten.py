@@ -102,7 +102,7 @@ MOMENTS = [
 
 @pytest.mark.parametrize("form", MOMENTS)
 @seeded
-@given(seed=SEEDS, gap=st.sampled_from(["--undefined--", "NA", "?", "#DIV/0!", "."]), rows=st.integers(5, 9))
+@given(seed=SEEDS, gap=st.sampled_from(["--undefined--", "NA", "<NA>", "–", "."]), rows=st.integers(5, 9))
 def test_series(form, seed, gap, rows):
     rng = np.random.default_rng(seed)
     times = pd.Timestamp("2023-12-31 20:00") + pd.to_timedelta(rng.integers(1, 4, rows).cumsum(), "h")

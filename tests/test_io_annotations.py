@@ -15,7 +15,7 @@ from bioacgp.errors import InputError, InputWarning
 
 # These recordings are one long tone on a band of the paper's, with no call to stand out from it.
 read_calls = partial(bg.read_calls, grid="paper")
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Most marked calls are no louder")
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tSpecies\n"
 ROWS = "1\tSpectrogram 1\t1\t0.25\t0.5\towl\n2\tSpectrogram 1\t1\t1.125\t1.5\tgeai bleuté\n"
 AUDACITY = "0.25\t0.5\towl\n\\\t300.0\t900.0\n1.125\t1.5\tgeai bleuté\n"

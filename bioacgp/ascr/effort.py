@@ -6,6 +6,7 @@
 __all__ = ['read_mics', 'read_off', 'read_effort', 'read_rates']
 
 # %% ../../nbs/ascr/effort.ipynb #d4bb36d7
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from ..geo import Origin, middle, project
 from ..io.columns import METRES, PLACES, needed_column, numbers, places, split_unit, usual_column
 from ..io.coordinates import like_degrees, whereabouts
 from ..io.detections import MIC, SURVEY, mic_key
-from ..io.layouts import layout_cells, name_column
+from ..io.layouts import layout_cells, namings
 from ..io.tables import Table, cell_text, name_key, read_cells
 from ..util.arrays import Floats
 from ..util.findings import Findings, listing
@@ -27,8 +28,8 @@ from ..util.findings import Findings, listing
 # %% ../../nbs/ascr/effort.ipynb #053802d5
 _YES, _NO = {"1", "true", "yes", "y", "off", "x"}, {"", "0", "false", "no", "n", "on"}
 _RATES = {"callsperminute": 1.0, "callspersecond": 60.0, "callsperhour": 1 / 60}
-_LEVELS = "elevation elev altitude alt depth"  # perhaps of the ground, or counted downwards
-_OTHERS = f"z height gain usage array {_LEVELS}"
+_LEVEL = re.compile(r"(?i)height|elev|depth|(?<![a-z])(ele|alt(itude)?|z)(?![a-z])")  # of the ground, perhaps
+_MEASURED = re.compile(f"{_LEVEL.pattern}|^(gain|usage|array)")
 
 
 def _is_known(header: str) -> bool:
@@ -57,7 +58,8 @@ def _optional(table: pd.DataFrame, found: Findings) -> dict[str, Floats]:
                 found.doubts.append(
                     f"{table.attrs['name']}: {column} is not a number in every row, and is ignored."
                 )
-    if "z" not in columns and (column := usual_column(table, _LEVELS)) and table[column].nunique() > 1:
+    levels = [own for own in table if _LEVEL.search(own) and table[own].nunique() > 1]
+    for column in levels * (not usual_column(table, "z height")):
         found.doubts.append(
             f"{table.attrs['name']}: the column {column} is not used, so the microphones are taken to be "
             "level. To use it, give each one's height in metres, counted upwards, in a column 'z'."
@@ -85,14 +87,8 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
     own = Findings(notes=found.notes, doubts=found.doubts)
     table = layout_cells(source, _is_known, own)
     name, (xy, degrees) = table.attrs["name"], places(table, own)
-    spare = [title for title in table if not _is_known(title) and split_unit(title)[0] not in _OTHERS.split()]
-    column, guessed = name_column(table, spare, _surveys(table, SURVEY))
-    if column:
-        names = list(table[column])
-        found.notes += [f"{name}: {column} is taken for the microphones' names."] * guessed
-    else:
-        names = [str(number + 1) for number in range(len(table))]
-        found.notes.append(f"{name} does not name its microphones, so they are numbered from 1, in order.")
+    spare = [title for title in table if not _is_known(title) and not _MEASURED.search(title)]
+    names = next(iter((ways := namings(table, spare, _surveys(table, SURVEY))).values()))
     marks = table[off].str.casefold() if (off := usual_column(table, "off")) else pd.Series("", table.index)
     mics = pd.DataFrame(
         {
@@ -144,7 +140,7 @@ def read_mics(source: Table, found: Findings) -> tuple[pd.DataFrame, Origin | No
         found.doubts.append(
             f"{name}: x and y are taken for metres. If they are degrees, name them longitude and latitude."
         )
-    mics.attrs["guessed"] = guessed
+    mics.attrs = {"name": name, "namings": ways}
     return mics, origin
 
 

@@ -21,6 +21,7 @@ from .survey import Survey
 from ..errors import InputError
 from ..io.arrays import holds_audio
 from ..io.detections import SURVEY, Wanted, mic_key, read_detections
+from ..io.layouts import choose_naming
 from ..io.tables import MISSING, Table
 from ..util.findings import Findings, count, listing
 
@@ -43,27 +44,12 @@ def _spelled(table: pd.DataFrame, mics: pd.DataFrame) -> pd.Series:
     )
 
 
-def _renumbered(mics: pd.DataFrame, heard: pd.DataFrame, found: Findings) -> pd.DataFrame:
-    """The microphones numbered in order, if that fits the detections and the guessed names do not."""
-    used, numbers = set(map(mic_key, set(heard["mic"]))), [str(number + 1) for number in range(len(mics))]
-    if (
-        not mics.attrs.pop("guessed", False)
-        or used <= set(map(mic_key, mics["mic"]))
-        or not used <= set(numbers)
-    ):
-        return mics
-    found.notes = [note for note in found.notes if not note.endswith("taken for the microphones' names.")]
-    found.notes.append(
-        "No column has the names that the detections use, so the microphones are numbered from 1, in order."
-    )
-    return mics.assign(mic=numbers)
-
-
 def _link(
     heard: pd.DataFrame, mics: pd.DataFrame, effort: pd.DataFrame, off: pd.DataFrame, found: Findings
 ) -> tuple[pd.DataFrame, ...]:
     """The four tables with a row for each survey, and with one spelling of each microphone."""
-    mics = _renumbered(mics, heard, found)
+    mics = mics.assign(mic=choose_naming(mics.attrs["namings"], set(heard["mic"]), mics.attrs["name"], found))
+    mics.attrs = {}
     surveys = list(dict.fromkeys([*filter(None, effort["survey"]), *heard["survey"]]))
     if (effort["survey"] == "").any() and "" not in surveys:
         if silent := [name for name in mics["survey"].unique() if name not in ("", *surveys)]:

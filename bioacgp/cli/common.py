@@ -121,7 +121,7 @@ output = together(
         is_flag=True,
         expose_value=False,
         callback=lambda ctx, _, value: ctx.meta.update(overwrite=value),
-        help="Delete another fit's results there. Default: move them to DIR/earlier.",
+        help="Delete any other results there. Default: move them to DIR/earlier.",
     ),
 )
 every_command = together(

@@ -6,6 +6,7 @@
 __all__ = ['PROGRESS', 'CLASSIFIED', 'destination', 'figures', 'replacing', 'publishing']
 
 # %% ../../nbs/cli/folders.ipynb #6ee9a5ab
+import glob
 import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -101,19 +102,21 @@ def _is_same(old: Path, new: Path, fit: str, table: str) -> bool:
     )
 
 
-def _earlier_runs(folder: Path, stage: Path, touched: set[str]) -> dict[str, Iterable[str]]:
-    """The patterns of the files of each other fit that must make way, by the command that made it."""
+def _earlier_run(folder: Path) -> tuple[str, list[str]]:
+    """The command whose report or fit is in a folder, and the patterns of its files."""
     from bioacgp.results.netcdf import identity
 
-    runs: dict[str, Iterable[str]] = {}
-    if (folder / "fit.nc").is_file() and not _is_same(folder, stage, "fit.nc", "summary.csv"):
-        model = identity(folder / "fit.nc").get("model")
-        command = next((entry.command for entry in MODELS if model in entry.classes), None)
-        runs[command or "fit"] = import_module(f"bioacgp.cli.{command}").RESULTS if command else ["fit.nc"]
-    clashes = (folder / CLASSIFIED[0]).is_file() and touched & {*CLASSIFIED}
-    if clashes and not _is_same(folder, stage, *CLASSIFIED[:2]):
-        runs["classify"] = CLASSIFIED
-    return runs
+    facts = identity(folder / "fit.nc")
+    known = [entry.command for entry in MODELS if facts.get("model") in entry.classes]
+    commands = known or [
+        entry.command for entry in MODELS if any((folder / own).exists() for own in ("fit.nc", "report.html"))
+    ]
+    patterns = [own for command in commands for own in import_module(f"bioacgp.cli.{command}").RESULTS]
+    return (known or ["files"])[0], patterns + ["detections.csv"] * ('"search"' in facts.get("parts", ""))
+
+
+def _is_rewritten(old: Path, new: Path) -> bool:
+    return new.is_file() and old.read_bytes() == new.read_bytes()
 
 
 @contextmanager
@@ -125,23 +128,31 @@ def replacing(folder: Path, results: Iterable[str]) -> Iterator[Path]:
     try:
         (stage := scratch / "new").mkdir(parents=True)
         yield stage
-        stale = matching(folder, results)
-        if runs := _earlier_runs(folder, stage, {*stale, *files_in(stage)}):
-            theirs = matching(folder, (pattern for own in runs.values() for pattern in own))
-            read = meta[f"inputs of {os.path.realpath(folder)}"]
-            stale |= {name for name in theirs if Path(os.path.realpath(folder / name)) not in read}
+        stale, ours = matching(folder, [*results, *map(glob.escape, files_in(stage))]), set[str]()
+        if _is_same(folder, stage, "fit.nc", "summary.csv"):
+            command, ours = "files", set(stale)
+        else:
+            command, patterns = _earlier_run(folder)
+            stale |= matching(folder, patterns)
+        if (folder / CLASSIFIED[0]).is_file() and stale & {*CLASSIFIED}:
+            ours |= {*CLASSIFIED[:2]} if _is_same(folder, stage, *CLASSIFIED[:2]) else set()
+            stale |= matching(folder, CLASSIFIED)
+        read = meta[f"inputs of {os.path.realpath(folder)}"]
+        stale = {
+            name
+            for name in stale
+            if Path(os.path.realpath(folder / name)) not in read or (stage / name).exists()
+        }
+        if not meta.get("overwrite") and not all(
+            _is_rewritten(folder / name, stage / name) for name in stale - ours
+        ):
             number = next(n for n in count(1) if not any(folder.glob(f"earlier/{n}-*")))
-            archive = None if meta.get("overwrite") else folder / "earlier" / f"{number}-{next(iter(runs))}"
+            archive = folder / "earlier" / f"{number}-{command}"
         swap(scratch, stale, archive)
     finally:
         abandon(scratch)
     if archive:
-        tell(
-            [
-                f"{folder} held the results of another fit. They are now in {archive}. --overwrite would "
-                "delete them."
-            ]
-        )
+        tell([f"{folder} held other results. They are now in {archive}. --overwrite would delete them."])
 
 # %% ../../nbs/cli/folders.ipynb #80bf9176
 def _from_folder(file: str, folder: Path) -> str:

@@ -21,6 +21,9 @@ from ..errors import InputError
 _details = click.option("--details", metavar="TABLE", help="Covariates and places to add, by file or site.")
 
 
+_BIRDNET = ("shares.csv", "detections.csv", "effort.csv")
+
+
 def _finish(shares: Any, folder: Path) -> None:
     from bioacgp.esag.suggestion import suggested_flags
 
@@ -127,7 +130,7 @@ def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | No
     """Count the detections in BirdNET's RESULTS, which are files or folders, as shares of each species."""
     from bioacgp.io.tables import write_csv
 
-    written = ("shares.csv", "detections.csv", "effort.csv")[: 3 if times else 1]
+    written = _BIRDNET[: 3 if times else 1]
     folder, given = (
         destination(out, written, [*source, options["details"] or ""]),
         source if len(source) > 1 else source[0],
@@ -138,7 +141,8 @@ def birdnet(source: tuple[str, ...], out: str, times: bool, duration: float | No
         events, effort, notes = bioacgp.read_birdnet_times(given, duration=duration, **shared)
         tables += [events, effort]
         shares.attrs["notes"] = list(dict.fromkeys(shares.attrs["notes"] + notes))
-    with replacing(folder, ()) as stage:
+    timed = all((folder / name).is_file() for name in _BIRDNET)  # by an earlier run, and not by the user
+    with replacing(folder, _BIRDNET * timed) as stage:
         for table, name in zip(tables, written):
             write_csv(table, stage / name)
     _finish(shares, folder)

@@ -30,7 +30,8 @@ from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/columns.ipynb #8878e5a6
 _UNIT = re.compile(
-    r"\s*[(\[（](.*?)[)\]）]\s*$|[ _.](s|secs?|seconds|ms|msec|milliseconds|minutes|hours|m|km|db|deg)$",
+    r"\s*[(\[（](.*?)[)\]）]\s*$"
+    r"|[ _.](s|secs?|seconds|ms|msec|milliseconds|minutes|hours|m|km|cm|mm|ft|db|deg)$",
     re.IGNORECASE,
 )
 

@@ -6,7 +6,7 @@
 __all__ = ['DOUBLED', 'contrast', 'doubt_quiet']
 
 # %% ../../nbs/io/contrast.ipynb #4cb553e5
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,16 +27,19 @@ def contrast(call: Stretch, pilot: Pilot) -> float:
     return float(np.fmax.reduce(marked if len(marked) else excess))
 
 
-def doubt_quiet(
-    calls: Sequence[Stretch], pilots: Sequence[Pilot], found: Findings, sampled: bool = False
-) -> None:
-    """Warn of recordings whose calls do not stand out. Calls that were `sampled` are judged all together."""
-    tracks = defaultdict(list)
+def doubt_quiet(calls: Sequence[Stretch], pilots: Sequence[Pilot], found: Findings) -> None:
+    """Warn of recordings, or of groups, in which most calls do not stand out."""
+    tracks, sets = Counter((call.recording.path, call.channel) for call in calls), defaultdict(list)
     for call, pilot in zip(calls, pilots):
         if not np.isnan(own := contrast(call, pilot)):
             name = f"{call.recording.path}" + f", channel {call.channel}" * (call.recording.channels > 1)
-            tracks["the recordings" if sampled else name].append(own <= DOUBLED)
-    if quiet := [f"{name} ({sum(own)} of {len(own)})" for name, own in tracks.items() if np.mean(own) > 0.5]:
+            pooled = f"the recordings of {call.label}".removesuffix(" of ")
+            sets[name if tracks[call.recording.path, call.channel] > 2 else pooled].append(own <= DOUBLED)
+    if quiet := [
+        f"{name} ({sum(own)} of {len(own)})"
+        for name, own in sets.items()
+        if len(own) > 2 and np.mean(own) > 0.5
+    ]:
         found.doubts.append(
             f"Most marked calls are no louder than the sound around them in {listing(quiet, 10)}. The "
             "annotations may be of another file or channel, or their times may count from another start. "

@@ -20,7 +20,7 @@ from ..errors import InputError
 from .columns import needed_column, numbers, split_unit, usual_column
 from .selections import merge_views
 from .tables import MISSING, Table, cell_text, name_key, read_cells
-from .values import parse_dates, serial_seconds
+from .values import parse_dates, readings, serial_seconds
 from ..util.findings import Findings, listing
 
 # %% ../../nbs/io/detections.ipynb #d8323c0d
@@ -123,6 +123,18 @@ def _times(table: pd.DataFrame, column: str, survey: str | None, found: Findings
                 f"{table.attrs['name']}: UTC has lost its seconds, as in a spreadsheet. Export it again."
             )
         return np.floor(time) + numbers(table, fine, found) / 1000
+    minutes = np.unique(time // 100)
+    if (
+        len(time) > 50
+        and len(minutes) > 1
+        and minutes[0] > 0
+        and (time % 100 < 60).all()
+        and all(map(readings, table[column]))
+    ):
+        found.doubts.append(
+            f"{table.attrs['name']}, column {column}: the times look like clock times, but were read as "
+            "seconds. If so, write them as 20:59:59.5."
+        )
     if key == "startseconds":
         found.problems += _restarts(table, time, survey)
     return time

@@ -156,7 +156,7 @@ def bands_for(
         with suppress(InputError):  # the reader names it
             pilots.append(pilot_spectrogram(sound_of(clip, 16, np.inf), margins(clip), clip.recording.rate))
             heard.append(clip)
-    doubt_quiet(heard, pilots, found, sampled=True)
+    doubt_quiet(heard, pilots, found)
     extents = group_extents(heard, pilots, found)[0].values() if heard else []
     peak = float(np.exp(np.mean([np.log(extent.peak) for extent in extents]))) if extents else None
     if (

@@ -17,7 +17,7 @@ from .audio import is_audio
 from .columns import PLACES, usual_column
 from .detections import BEARING, BITS, MIC, SIGNAL, TIME
 from .polygons import is_geojson
-from .selections import FILES, file_columns
+from .selections import FILES, sound_columns
 from .tables import read_cells
 from .timestamps import UNITS, column_values
 from ..util.findings import Findings
@@ -55,7 +55,7 @@ def likely_job(source: str) -> str | None:
     def has(*roles: str) -> bool:
         return all(usual_column(table, names) for names in roles)
 
-    files, groups = file_columns(table), usual_column(table, _GROUPS)
+    files, groups = has(FILES) or sound_columns(table), usual_column(table, _GROUPS)
     if files and has(*PLACES[2:]) and not shares_among(table):
         compared = has("selection", "view") or (groups and table[groups].nunique() > 1)
         return "shapes" if compared and not has("word item") else "dialects"
@@ -67,6 +67,6 @@ def likely_job(source: str) -> str | None:
         return "density"
     if shares_among(table):
         return "compositions"
-    if files or has(FILES):
+    if files:
         return "shapes"
     return "leadlag" if has(" ".join(["time t date datetime timestamp timepoint", *UNITS])) else None

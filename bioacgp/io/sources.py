@@ -21,7 +21,7 @@ from ..errors import InputError
 from .annotations import is_annotation, read_annotations, tiers_in
 from .audio import is_audio, visible_files
 from .collection import ONE_GROUP
-from .file_lookup import Marked, implied_names, locate
+from .file_lookup import Marked, implied_names, locate, settle_files
 from .selections import Selection, is_known, table_selections
 from .tables import cell_text, name_key, read_cells
 from .text import decode, read_bytes
@@ -62,21 +62,24 @@ def _may_mark_calls(path: Path) -> bool:
     """Whether a file that was not understood seems to hold times."""
     if (ending := path.suffix.lower()) in (".xlsx", ".xls", ".ods", ".mat", ".jams", ".trs"):
         return True
-    if ending not in (".txt", ".csv", ".tsv", ".tab", ".lab", ".phn", ".wrd", ".json", ".xml"):
+    if ending not in (".txt", ".csv", ".tsv", ".tab", ".lab", ".phn", ".wrd", ".table", ".json", ".xml"):
         return False
     try:
         text = decode(read_bytes(path), "", Findings())[:20_000]
     except InputError:
         return False
+    if text.startswith("PPS_NUMBER"):  # an AudioMoth's log of its GPS
+        return False
     if ending in (".json", ".xml"):
         return bool(re.search(r"(?is)(start|begin|onset).*(\bend|stop|offset|duration)", text))
-    rows = [
-        re.split(r"\s*[\t;,|]\s*" if re.search("[\t;,|]", line) else " +", line.strip())
-        for line in text.split("\n")
-    ]
-    return any(
-        sum(bool(re.fullmatch(r"\d[\d:.]*", cell)) for cell in row) >= max(2, len(row) / 4) for row in rows
-    )
+    for line in text.split("\n"):
+        parted = bool(re.search("[\t;,|]", line))
+        cells = re.split(r"\s*[\t;,|]\s*" if parted else " +", line.strip())
+        if sum(bool(re.fullmatch(r"\d[\d:.]*", cell)) for cell in cells) >= max(
+            2, len(cells) / (4 if parted else 2)
+        ):
+            return True
+    return False
 
 
 def _refuse_unread(others: list[Path], annotations: list[Path], clips: list[Path], found: Findings) -> None:
@@ -97,6 +100,11 @@ def _refuse_unread(others: list[Path], annotations: list[Path], clips: list[Path
             f"{listing(unread, 10)}: named after a recording, but not understood as annotations. A table "
             "needs a header row that names the columns 'start', 'end' and 'label'. If these mark no calls, "
             "move them out of the folder."
+        )
+    elif not annotations and (timed := list(filter(_may_mark_calls, others[:50]))):
+        found.doubts.append(
+            f"Each recording is taken for one whole call. If {listing(timed, 5)} marks the calls within "
+            "them, give it a header row with the columns 'file', 'start', 'end' and 'label'."
         )
 
 
@@ -221,7 +229,6 @@ def _read_all(source: Source, group: str | None, individual: str | None, found: 
                 found.notes.append(f"{item} marks no calls.")
         except InputError as error:
             found.problems += error.problems
-    _mark_neighbours(rows)
     return rows
 
 
@@ -242,6 +249,10 @@ def gather(
     """
     group, individual = (None if name is None else cell_text(name) for name in (group, individual))
     rows = _read_all(source, group, individual, found)
+    place = Path(os.path.expanduser(audio)) if isinstance(audio, str | os.PathLike) else None
+    root = Path(source) if isinstance(source, str | Path) and os.path.isdir(source) else None
+    settle_files(rows, place, root, found)
+    _mark_neighbours(rows)
     if individual is not None and any(row.path for row, _ in rows):
         found.problems.append(
             "`individual` names a column of a table, but the source holds clips. List the clips in a table, "
@@ -276,13 +287,11 @@ def gather(
     for row, _ in rows:
         if not row.group:
             row.fault = row.fault or "it has no label. Give it one, or name the groups to keep with `only`."
-    place = Path(os.path.expanduser(audio)) if isinstance(audio, str | os.PathLike) else None
     if audio is not None and not (place and os.path.exists(place)):
         found.problems.append(
             f"`audio` must be one folder or one recording, and {audio} is neither. Check the path."
         )
     else:
-        root = Path(source) if isinstance(source, str | Path) and os.path.isdir(source) else None
         locate(
             [(row, origin) for row, origin in rows if not row.path and not row.fault],
             place,

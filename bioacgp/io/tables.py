@@ -31,9 +31,24 @@ from ..util.findings import Findings, count, listing
 # %% ../../nbs/io/tables.ipynb #6ac65be1
 Table: TypeAlias = str | Path | pd.DataFrame  # wherever a table is wanted
 Rows = list[tuple[int, list[str]]]  # each row's number in the file, and its cells
-MISSING = frozenset(  # in a column of numbers, as R, Praat, SAS, spreadsheets and people write it
-    ["", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "--undefined--", "?", ".", "-", "--", "–", "—"]
-    + ["#n/a", "#div/0!", "#value!", "#num!", "#null!"]
+MISSING = frozenset(  # in a column of numbers, as R, pandas, Praat, SAS, spreadsheets and people write it
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "#n/a",
+        "--undefined--",
+        ".",
+        "-",
+        "--",
+        "–",
+        "—",
+    ]
 )
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 

@@ -115,6 +115,27 @@ def _clock_seconds(text: pd.Series, where: str, found: Findings) -> NDArray[np.f
     return seconds
 
 
+_DIGIT_FORMS = "%H%M %H%M%S %Y%m %Y%j %y%m%d %d%m%y %d%m%Y %m%d%Y %y%m%d%H %y%m%d%H%M %y%m%d%H%M%S"
+
+
+def _evener_as_moments(seen: NDArray[np.float64]) -> bool:
+    """Whether these sorted numbers make a regular series only if their digits are dates or clock times."""
+    if len(seen) < 4 or (seen % 1).any() or not 0 <= seen[0] < seen[-1] < 1e12:
+        return False
+    for form in _DIGIT_FORMS.split():
+        width = len(pd.Timestamp(2000, 1, 1).strftime(form))
+        if len(f"{seen[-1]:.0f}") in (width - 1, width):
+            moments = pd.to_datetime(
+                pd.Series([f"{own:0{width}.0f}" for own in seen[:2000]]), format=form, errors="coerce"
+            )
+            if moments.notna().all():
+                gaps, plain = np.diff(np.sort(moments)) / np.timedelta64(1, "s"), np.diff(seen[:2000])
+                regular, usual = gaps < 1.15 * gaps.min(), np.sum(plain < 1.15 * plain.min())
+                if regular.mean() > 0.6 and regular.sum() > usual:
+                    return True
+    return False
+
+
 def _plain(cells: pd.Series, given: pd.Series, attrs: dict, found: Findings) -> NDArray[np.float64]:
     """Times that should be numbers. Ones that skip to each hundred, as hours do, are doubted."""
     where = f"{attrs['name']}, column {cells.name}"
@@ -134,12 +155,8 @@ def _plain(cells: pd.Series, given: pd.Series, attrs: dict, found: Findings) -> 
         found.doubts.append(f"{where}: if these are a spreadsheet's day numbers, name the column 'date'.")
     for scaled in (seen, np.round(100 * seen, 6)):
         whole, rest = np.divmod(scaled, 100)
-        if not len(seen) or (rest % 1).any() or (rest >= 60).any():
-            continue
-        evened = any(
-            len(set(np.diff(base * whole + rest))) == 1 < len(set(np.diff(scaled))) for base in (12, 60)
-        )
-        if evened or len(set(whole[rest % 50 > 0])) > 2:
+        skips = (rest % 1 == 0).all() and (rest < 60).all() and len(set(whole[rest % 50 > 0])) > 2
+        if skips or _evener_as_moments(scaled):
             found.doubts.append(
                 f"{where}: the times look like clock times or dates, but were read as plain numbers. If "
                 "so, write them as 20:05 or 2024-03-21."

@@ -88,7 +88,7 @@ def parse_seconds(cell: str, mark: str = "", per_second: float = 1) -> float:
 # %% ../../nbs/io/values.ipynb #92aaf9bc
 _DIGITS = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-    r"(?:[-_T$ ]?([01]\d|2[0-3])(?:([0-5]\d)([0-5]\d(?:\.\d+)?)?)?(Z|[-+]\d\d:?\d\d)?)?(?i:\.wav)?"
+    r"(?:[-_T$ ]?([01]\d|2[0-3])(?:([0-5]\d)([0-5]\d(?:\.\d+)?)?)?(Z|[-+]\d\d:?\d\d)?)?(?i:\.wav|\.0)?"
 )
 
 

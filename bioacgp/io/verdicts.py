@@ -41,9 +41,9 @@ def doubt_verdicts(table: pd.DataFrame, found: Findings) -> None:
         key = re.sub(r"[\W_]", "", column.casefold())
         if not (against := _NO if _PRAISE.fullmatch(key) else _YES if _BLAME.fullmatch(key) else None):
             continue
-        cells = table[column].astype(str).str.casefold()
-        answers = cells.isin({"", "na", "?", "u", "unsure", *_YES, *_NO, *_WRONG}).all()  # and not counts
-        if (rejected := cells.isin(_WRONG | against if answers else _WRONG)).any():
+        cells = table[column].astype(str).str.casefold().str.removesuffix(".0")
+        counts = cells.str.fullmatch(r"[2-9]|\d[\d.,]+").any()  # and not answers
+        if (rejected := cells.isin(_WRONG | against - ({"0", "1", "-1"} if counts else set()))).any():
             found.doubts.append(
                 f"{table.attrs['name']}: the column {column} seems to reject "
                 f"{count(int(rejected.sum()), 'row')} ({listing(table.index[rejected], 10)}), but no row is "

@@ -183,10 +183,10 @@ def _read(path: Path) -> Saved:
 
 
 def identity(path: Path) -> dict[str, Any]:
-    """The model, input, release and settings of a saved fit, or nothing if it cannot be read."""
+    """A saved fit's model, input, release, parts and settings, or nothing if it cannot be read."""
     try:
         with h5py.File(path) as file:
-            facts = {key: file.attrs[key] for key in ("model", "input_hash", "package_version")}
+            facts = {key: file.attrs[key] for key in ("model", "input_hash", "package_version", "parts")}
             settings = json.loads(file.attrs["settings"])
     except (OSError, KeyError, ValueError, RuntimeError):
         return {}

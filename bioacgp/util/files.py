@@ -83,7 +83,8 @@ def swap(scratch: Path, stale: Iterable[str] = (), archive: Path | None = None) 
         (scratch / "journal").write_text(json.dumps(written), "utf-8")
         (scratch / "old").mkdir()
         for name in leaving:
-            _move(name, place, scratch / "old")
+            if (place / name).exists():  # on Windows and macOS, two spellings can be one file
+                _move(name, place, scratch / "old")
         for name in written:
             _move(name, new, place)
     except PermissionError as error:
