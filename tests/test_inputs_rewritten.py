@@ -64,6 +64,7 @@ LAYOUTS = {
     "R's write.table": lambda mics: lines(
         ['"x"', '"y"'], [(f'"{mic}"', x, y) for mic, x, y in mics.to_numpy()], " "
     ),
+    "pandas, as floats": lambda mics: mics.astype(float).set_index("mic").rename_axis(None).to_csv(),
     "secr": lambda mics: "# An array\n# Detector x y\n" + lines([], mics.to_numpy(), "  "),
     "secr, with usage": lambda mics: lines([], [(*row, "111", "/ wet") for row in mics.to_numpy()], " "),
     "a name of its own": lambda mics: (

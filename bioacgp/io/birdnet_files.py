@@ -185,7 +185,7 @@ def read_results(source: Any, min_confidence: float, found: Findings) -> Results
     """Read every table. A row counts once, and only if it is sure enough."""
     if not isinstance(min_confidence, int | float) or not 0 <= min_confidence <= 1:
         raise InputError(f"`min_confidence` must be from 0 to 1, not {min_confidence!r}.")
-    tables, silent = [], []
+    tables, silent = list[pd.DataFrame](), []
     for path in _paths(source, found):
         try:
             if len(table := _detections(path, found)):

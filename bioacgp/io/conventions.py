@@ -19,7 +19,8 @@ def _kaleidoscope(
 ) -> tuple[pd.DataFrame, list[str]]:
     if "channel" in keys:
         table[keys["channel"]] = [
-            str(int(cell) + 1) if cell.isdecimal() else cell for cell in table[keys["channel"]]
+            str(int(float(cell)) + 1) if re.fullmatch(r"\d+(\.0*)?", cell) else cell
+            for cell in table[keys["channel"]]
         ]
         found.notes.append("Kaleidoscope counts channels from 0, so its channel 0 is our channel 1.")
     labels = [
@@ -35,7 +36,7 @@ def _kaleidoscope(
     return table, labels
 
 # %% ../../nbs/io/conventions.ipynb #895c17ce
-_ELAN = re.compile(r"(Begin Time|End Time|Duration) - (ss\.msec|msec|hh:mm:ss\.ms|PAL.*|NTSC)")
+_ELAN = re.compile(r"(?i)(Begin Time|End Time|Duration) - (ss\.msec|msec|hh:mm:ss\.ms|PAL.*|NTSC)")
 
 
 def is_from_elan(table: pd.DataFrame) -> bool:
@@ -45,7 +46,7 @@ def is_from_elan(table: pd.DataFrame) -> bool:
 
 def _elan(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     times = [parts for parts in map(_ELAN.fullmatch, table) if parts]
-    kept = {parts[1]: parts[0] for parts in times if parts[2][0].islower()}
+    kept = {parts[1]: parts[0] for parts in times if parts[2][0] not in "PpNn"}
     files = [column for column in table if len(table) and table[column].str.endswith(".eaf").all()]
     for column in files:
         table[column] = table[column].str.removesuffix(".eaf")

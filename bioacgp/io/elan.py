@@ -91,6 +91,7 @@ def exported_tiers(text: str) -> list[list[Tier]]:
     if not lines or len({line.count("\t") for line in lines}) > 1 or lines[0].count("\t") < 4:
         return []
     rows = [[cell.strip().strip('"') for cell in line.split("\t")] for line in lines]
+    rows = rows if any(row[-1] for row in rows) else [row[:-1] for row in rows]
     named = sum(cell.endswith(".eaf") for cell in rows[0][-2:])
     width = len(rows[0]) - named
     if any(is_audio(Path(cell)) for cell in rows[0][:2]) or _times([rows[0][:width]]) is None:

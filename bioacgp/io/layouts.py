@@ -74,13 +74,13 @@ def namings(table: pd.DataFrame, spare: Iterable[str], surveys: object = "") -> 
     ways = {}
     for column in spare:
         cells = table[column]
-        measured = any(readings(cell) and not cell.isdecimal() for cell in cells)
+        measured = any(readings(cell) and not mic_key(cell).isdecimal() for cell in cells)
         if (
             all(cells)
             and not measured
             and not cells.to_frame("mic").assign(survey=surveys).duplicated().any()
         ):
-            ways[column] = list(cells)
+            ways[column] = [mic_key(cell) if readings(cell) else cell for cell in cells]
     counters = {column: own for column, own in ways.items() if own == from_zero}
     return (
         {key: own for key, own in ways.items() if own not in (from_one, from_zero)}

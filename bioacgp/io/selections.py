@@ -80,7 +80,7 @@ UNDONE = "expansion_undone"  # marks rows of slowed recordings whose times are a
 
 def _time_name(header: str) -> tuple[str, str]:
     """A header's name without its unit, and the unit."""
-    header = re.sub(r" - (ss\.msec|hh:mm:ss\.ms)$", " s", header)  # ELAN's names for seconds
+    header = re.sub(r"(?i) - (ss\.msec|hh:mm:ss\.ms)$", " s", header)  # ELAN's names for seconds
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])| \[\d+\]$", " ", header).casefold())
     return ("".join(words[:-1]), words[-1]) if words and words[-1] in UNITS else ("".join(words), "")
 
