@@ -20,6 +20,7 @@ from .reading import read_new
 from .result import CompositionFit
 from ..io.tables import Table
 from ..util.findings import listing
+from ..util.lettering import short_labels
 from ..util.plotting import INK, LINES, as_text, axes, triangle_axes
 
 # %% ../../nbs/esag/plots.ipynb #40701c99
@@ -33,11 +34,16 @@ def _style(number: int) -> dict[str, Any]:
     return {"color": LINES[number % len(LINES)], "marker": "os^vD"[number // len(LINES) % 5], "ms": 4}
 
 
+def _label(name: str, among: Any = ()) -> str:
+    """A name as it is drawn, told apart from the others of its kind."""
+    return as_text(short_labels(map(str, [*among, name]))[str(name)])
+
+
 def _legend(ax: Axes, handles: list[Any], names: Any, title: str | None = None) -> None:
     ax.legend(
         handles,
-        map(as_text, names),
-        title=title and as_text(title),
+        [_label(name, names) for name in names],
+        title=title and _label(title),
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
@@ -77,7 +83,10 @@ def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
         [end if isinstance(end, str) else f"{end:.4g}" for end in pair]
         for pair in rows[["from", "to"]].values
     ]
-    names = [as_text(f"{name}\n{first} to {last}") for name, (first, last) in zip(rows["covariate"], ends)]
+    names = [
+        _label(name, rows["covariate"]) + as_text(f"\n{first} to {last}")
+        for name, (first, last) in zip(rows["covariate"], ends)
+    ]
     ax.axvline(0, color=INK, lw=0.7)
     ax.set_yticks(range(len(rows)), names)
     ax.set(
@@ -135,7 +144,11 @@ def plot_effect(
             at = np.arange(len(rows)) + 0.5 * ((number + 0.5) / len(curves) - 0.5)
             ax.vlines(at, rows["lower"], rows["upper"], style["color"])
             handles += ax.plot(at, rows["estimate"], ls="", **style)
-            ax.set_xticks(range(len(rows)), map(as_text, rows["value"]), rotation=40 * (len(rows) > 4))
+            ax.set_xticks(
+                range(len(rows)),
+                [_label(own, rows["value"]) for own in rows["value"]],
+                rotation=40 * (len(rows) > 4),
+            )
         else:
             ax.fill_between(
                 rows["value"], rows["lower"], rows["upper"], color=style["color"], alpha=0.2, lw=0
@@ -144,7 +157,12 @@ def plot_effect(
                 rows["value"], rows["estimate"], ls="-" if number < len(LINES) else "--", **style
             )
             ax.plot(fit.table[covariate], np.zeros(len(fit.table)), "|", color=INK, alpha=0.3)
-    ax.set(xlabel=as_text(covariate), ylabel="Expected share", ylim=(0, None), title=as_text(part or ""))
+    ax.set(
+        xlabel=_label(covariate),
+        ylabel="Expected share",
+        ylim=(0, None),
+        title=_label(part or "", fit.design.parts),
+    )
     _legend(ax, handles, [own if isinstance(own, str) else f"{own:.4g}" for own in curves], by)
     return ax
 
@@ -252,7 +270,7 @@ def plot_map(
     ax.figure.colorbar(drawn, ax=ax, label="Interval width" if width else "Expected share", shrink=0.8)
     aspect = 1 / np.cos(np.radians(sites[north].mean())) if design.degrees else 1
     names = ("Longitude (°)", "Latitude (°)") if design.degrees else (as_text(east), as_text(north))
-    ax.set(xlabel=names[0], ylabel=names[1], title=as_text(part), aspect=aspect)
+    ax.set(xlabel=names[0], ylabel=names[1], title=_label(part, design.parts), aspect=aspect)
     return ax
 
 # %% ../../nbs/esag/plots.ipynb #e874ce64
@@ -302,7 +320,7 @@ def plot_ternary(
         shares[:, chosen] if len(chosen) == 3 else np.c_[shares[:, chosen], 1 - shares[:, chosen].sum(axis=1)]
     )
     three, ax = three[three.sum(axis=1) > 0], axes(ax, (4, 3.7))
-    corners = triangle_axes(ax, [*(names[k] for k in chosen), "the rest"][:3])
+    corners = triangle_axes(ax, [*(short_labels(names, 18)[names[k]] for k in chosen), "the rest"][:3])
     dots = three / three.sum(axis=1, keepdims=True) @ corners
     ax.plot(*dots.T, "o", ms=4 if len(dots) < 400 else 1.5, mew=0, alpha=0.7, color=LINES[simulated])
     ax.set_title("Simulated" if simulated else "Observed")
@@ -339,6 +357,6 @@ def plot_check(fit: CompositionFit, part: str, ax: Axes | None = None) -> Axes:
     band = np.quantile(np.sort(fit.replicates[..., j], axis=1), [0.025, 0.975], axis=0)
     ax.fill_betweenx(ranks, *band, color=LINES[1], alpha=0.4, lw=0, label="Simulated")
     ax.plot(np.sort(fit.design.shares(fit.table)[:, j]), ranks, color=LINES[0], label="Observed")
-    ax.set(xlabel=f"Share of {as_text(part)}", ylabel="Proportion of rows below")
+    ax.set(xlabel=f"Share of {_label(part, fit.design.parts)}", ylabel="Proportion of rows below")
     ax.legend(frameon=False, loc="lower right", fontsize="small")
     return ax

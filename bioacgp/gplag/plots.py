@@ -20,7 +20,7 @@ from . import cycles
 from .reading import match
 from .result import LagFit, Outcome
 from .screen_result import Screen
-from ..util.lettering import shortened
+from ..util.lettering import short_labels
 from ..util.plotting import INK, LINES, as_text, axes
 
 # %% ../../nbs/gplag/plots.ipynb #cd26e3d2
@@ -29,11 +29,11 @@ MOST_DRAWN = 3000  # points of a series
 
 
 def _short(name: str, result: Outcome) -> str:
-    return shortened(result.series)[name]
+    return short_labels(result.series)[name]
 
 
 def _labels(result: Outcome) -> dict[str, str]:
-    return {name: as_text(label) for name, label in shortened(result.series).items()}
+    return {name: as_text(label) for name, label in short_labels(result.series).items()}
 
 
 def _in_unit(label: str, result: Outcome) -> str:
