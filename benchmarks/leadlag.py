@@ -126,14 +126,18 @@ def choruses(seed: int, kind: str, days: int, dissimilarity: float) -> pd.DataFr
 @main.command()
 @click.option("--sets", default=100)
 @click.option("--tests", default=1000)
-def cycles(sets: int, tests: int) -> None:
+@click.option("--only", type=click.Choice(["steady", "counts", "drifting"]))
+def cycles(sets: int, tests: int, only: str | None) -> None:
     """With a daily cycle: false links, and whether intervals hold its shift and the lag beneath it."""
     for kind, days in (("steady", 5), ("counts", 7), ("drifting", 14)):
+        if only not in (None, kind):
+            continue
         options, rows, quick = {"max_lag": 30, "progress": False}, [], {"cycle": "day", "intervals": 0}
         tables = [
             choruses(seed, kind, days, 1e3).set_index("hours").add_prefix(f"{seed} ") for seed in range(tests)
         ]
-        every = {"table": pd.concat(tables, axis=1), "pairs": [*map(list, tables)]}
+        long = pd.concat(own.melt(var_name="series", ignore_index=False) for own in tables)
+        every = {"table": long.reset_index(), "pairs": [*map(list, tables)]}
         p = {
             "alone": [
                 bg.gplag.screen(own, nulls=19, seed=k, **quick, **options).pairs["p_value"].item()

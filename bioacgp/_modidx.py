@@ -1323,6 +1323,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'bioacgp.esag.reading._check_shares': ('esag/reading.html#_check_shares', 'bioacgp/esag/reading.py'),
                                       'bioacgp.esag.reading._clean': ('esag/reading.html#_clean', 'bioacgp/esag/reading.py'),
                                       'bioacgp.esag.reading._coordinates': ('esag/reading.html#_coordinates', 'bioacgp/esag/reading.py'),
+                                      'bioacgp.esag.reading._doubt_repeated_sites': ( 'esag/reading.html#_doubt_repeated_sites',
+                                                                                      'bioacgp/esag/reading.py'),
                                       'bioacgp.esag.reading._find': ('esag/reading.html#_find', 'bioacgp/esag/reading.py'),
                                       'bioacgp.esag.reading._is_numeric': ('esag/reading.html#_is_numeric', 'bioacgp/esag/reading.py'),
                                       'bioacgp.esag.reading._level_orders': ('esag/reading.html#_level_orders', 'bioacgp/esag/reading.py'),

@@ -1,6 +1,7 @@
 """Formulas against R, bad formulas, and a fit of counts with a season and sites."""
 
 import io
+import warnings
 
 import arviz as az
 import jax
@@ -190,3 +191,14 @@ def test_the_rounded_woodpeckers_converge_and_have_their_zeros(data):
         and fit.design.rounding == 1
         and zeros["observed"].between(zeros["lower"], zeros["upper"]).all()
     )
+
+
+def test_weeks_of_one_site_are_not_taken_for_sites_in_silence():
+    shares = np.random.default_rng(0).dirichlet([3, 3, 3], 24)
+    table = pd.DataFrame(shares, columns=list("abc")).assign(
+        site=list("PQRS") * 6, habitat=["wood", "hedge"] * 12
+    )
+    for formula, doubted in (("habitat", True), ("habitat + (1 | site)", False)):
+        with warnings.catch_warnings(action="ignore"):
+            notes = read_shares(table, list("abc"), formula=formula)[2]
+        assert any("habitat never changes within one" in note for note in notes) == doubted

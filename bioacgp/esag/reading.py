@@ -21,7 +21,7 @@ from .covariates import MOST_LEVELS, check_groups, check_rank, level_order, reso
 from .data import Design, labels, with_values
 from .design_matrix import learn
 from .formula import Product, parse
-from ..io.columns import PLACES, needed_column, numbers, split_unit
+from ..io.columns import PLACES, needed_column, numbers, split_unit, usual_column
 from ..io.coordinates import like_degrees, not_degrees, whereabouts
 from ..io.tables import MISSING, Table, cell_text, find_column, name_key, read_cells
 from ..io.values import mostly_numbers
@@ -251,6 +251,22 @@ def _total(cells: pd.DataFrame, counts: Any, rounding: Any, found: Findings) -> 
     return usual if usual and cells[usual].str.fullmatch(r"\d+").all() else None
 
 
+def _doubt_repeated_sites(cells: pd.DataFrame, table: pd.DataFrame, design: Design, found: Findings) -> None:
+    """Rows of one site are not independent evidence about what is the same at that site."""
+    column = usual_column(cells, "site siteid sitename station recorder")
+    if not column or column in table or design.coords or design.random or not cells.index.is_unique:
+        return
+    sites = cells.loc[table.index, column]
+    fixed = [own.name for own in design.covariates if table[own.name].groupby(sites).nunique().max() == 1]
+    if fixed and 1 < sites.nunique() <= len(sites) / 2:
+        remedy = "more sites are needed" if sites.nunique() < 3 else f"add `(1 | {column})` to the formula"
+        found.doubts.append(
+            f"The {len(sites)} rows come from {sites.nunique()} values of {column}, and {listing(fixed)} "
+            "never changes within one. The intervals take the rows for independent, and are too narrow: "
+            f"{remedy}."
+        )
+
+
 def read_shares(
     source: Table,
     parts: Any,
@@ -316,6 +332,7 @@ def read_shares(
     design = wanted.added_to(design, table, orders, name, found)
     _check_estimable(table, design, name, found)
     found.settle()
+    _doubt_repeated_sites(cells, table, design, found)
     origin = _origin(table, design, found)
     return table, design._replace(origin=origin), found.tell()
 

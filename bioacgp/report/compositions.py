@@ -39,9 +39,10 @@ def _turning(fit: CompositionFit, name: str) -> str:
     said = []
     for part, rows in fit.effect(name).groupby("part", sort=False):
         low, high = (rows.loc[at] for at in (rows["estimate"].idxmin(), rows["estimate"].idxmax()))
+        first, last = sorted((low, high), key=lambda row: row["value"])
         ends = (
-            f"{part} runs from {low['estimate']:.0%} at {number(low['value'])} to {high['estimate']:.0%} "
-            f"at {number(high['value'])}"
+            f"{part} {'rises' if first is low else 'falls'} from {first['estimate']:.0%} at "
+            f"{number(first['value'])} to {last['estimate']:.0%} at {number(last['value'])}"
         )
         said += [ends] * bool(low["upper"] < high["lower"])
     return f"Along {name}, {'; '.join(said) or 'no share clearly changes'}."

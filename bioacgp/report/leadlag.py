@@ -171,9 +171,12 @@ def _fit_sections(fit: LagFit, predicted: pd.DataFrame, baselines: pd.DataFrame)
         )
     bands = [partial(plots.plot_prediction, fit, name, predicted=predicted) for name in fit.series]
     others = (
-        "These two methods resample the series evenly, and give no interval. Their correlations include "
-        "the noise. Warping bends time freely, so it overstates the match; its lag is the median along "
-        "its path."
+        "The other methods resample the series evenly, and give no interval. Their correlations include the "
+        "noise, and GPlag's does not. "
+    ) + (
+        "Warping bends time freely, so it overstates the match; its lag is the median along its path."
+        if (baselines["method"] == "dynamic time warping").any()
+        else "Dynamic time warping is left out, as it is for long series."
     )
     estimates = table(fit.summary().dropna(axis=1, how="all"), {"r_hat": ".3f", "ess": ".0f"})
     caption = "Each series' average cycle, over the phases at which it was recorded."
