@@ -15,14 +15,14 @@ from ..limits import Cost, with_defaults
 # %% ../../nbs/ascr/costs.ipynb #a266c0bc
 def cost_of(detections: int, mics: int, bootstrap: int = 0) -> Cost:
     """The cost for so many detections, microphones in one survey and replicates."""
-    work = detections * (mics / 6) ** 1.5 * (0.005 + 0.0007 * bootstrap)
-    return Cost(10 + work, 30 + 2 * work, 0.5 + 7e-6 * detections)
+    work = (mics / 6) ** 1.5 * (0.004 * detections + bootstrap * (0.08 + 6e-5 * detections))
+    return Cost(12 + work, 50 + 2 * work, 0.6 + 7e-6 * detections)
 
 
 def cost(survey: Survey, **options: Any) -> Cost:
     """Estimate the time and memory that `fit` would take, without fitting.
 
-    The figures are for two cores, and may be wrong by a factor of two or three.
+    The figures are for two cores, and may be wrong by a factor of two.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ def cost(tokens: Tokens, region: Any = None, **options: Any) -> Cost:
     """Estimate the time and memory of reading these tokens and fitting them, without fitting.
 
     It makes every check that `fit` makes, and raises the same `InputError`. The estimate is for two cores,
-    and may be wrong by a factor of two or three.
+    and may be wrong by a factor of two.
 
     Parameters
     ----------
@@ -45,10 +45,10 @@ def cost(tokens: Tokens, region: Any = None, **options: Any) -> Cost:
     """
     asked, found = with_defaults(fit, options), Findings()
     sites, numbers = len(prepare(tokens, region, asked, found).places), tokens.curves.size
-    seconds = 10 + 0.01 * len(tokens) * bool(tokens.voices) + asked["nulls"] * 4e-8 * numbers
+    seconds = 18 + 0.01 * len(tokens) * bool(tokens.voices) + asked["nulls"] * 4e-8 * numbers
     seconds += (
         sites**2 * (1e-4 + 3e-8 * asked["permutations"])
         + 1e-9 * asked["nulls"] * asked["cells"] * sites**2 / 10
     )
-    gigabytes = 0.4 + 4e-8 * tokens.values.size + 4e-8 * sites * (asked["cells"] + sites)
+    gigabytes = 0.6 + 4e-8 * tokens.values.size + 4e-8 * sites * (asked["cells"] + sites)
     return Cost(seconds, seconds, gigabytes, tuple(found.doubts))

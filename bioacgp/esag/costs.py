@@ -18,7 +18,7 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     """Estimate the time and memory that `fit` would take, without sampling.
 
     It raises the `InputError` that `fit` would. The estimate is for two cores, and may be wrong by a factor
-    of two or three.
+    of two.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     --------
     >>> made = bg.esag.simulate(sites=20)
     >>> print(bg.esag.cost(made.table, made.parts, coords=["east", "north"]))
-    roughly ... on two cores, and 1.2 GB of memory
+    roughly ... on two cores, and ... GB of memory
     """
     asked = with_defaults(fit, options)
     roles: tuple[str, ...] = "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad"
@@ -49,8 +49,11 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     plan = prepare(
         rows, design, asked["priors"], *(asked[name] for name in sampling), censored=asked["censored"]
     )[2]
-    step = (
-        plan.chains * len(rows) * len(design.parts) ** 2 * (2e-6 if design.coords or design.random else 1e-6)
+    cells, latent = len(rows) * len(design.parts), bool(design.coords or design.random)
+    start, step = (
+        30 + (15 + 0.03 * len(rows)) * bool(design.coords),
+        plan.chains * cells * (6e-6 if latent else 3e-6),
     )
-    least, most = (25 + step * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
-    return Cost(least, most, 1.2 + 3e-5 * len(rows) * len(design.parts))
+    step *= max(1, len(design.parts) / 5)
+    least, most = (start + step * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
+    return Cost(least, most, 0.9 + 2e-5 * cells)

@@ -22,7 +22,7 @@ from ..limits import Cost, with_defaults
 def cost(record: Record, *, screening: bool = False, **options: Any) -> Cost:
     """Estimate the time and memory of `fit` or `screen`, without fitting.
 
-    The estimate is for two cores, and may be wrong by a factor of two or three.
+    The estimate is for two cores, and may be wrong by a factor of two.
 
     Parameters
     ----------
@@ -71,4 +71,4 @@ def cost(record: Record, *, screening: bool = False, **options: Any) -> Cost:
     seconds += 1.5 * joint * (joint - 2)
     if asked.get("method") == "bayes":
         seconds += 30 + 5e-6 * points * joint**2 * asked["chains"] * (asked["warmup"] + asked["draws"])
-    return Cost(seconds, 30 + 2 * seconds, 0.4 + 2e-6 * pairs + 5e-7 * sum(lengths), tuple(doubts))
+    return Cost(seconds, 30 + 2 * seconds, 0.6 + 2e-6 * pairs + 5e-7 * sum(lengths), tuple(doubts))

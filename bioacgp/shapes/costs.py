@@ -21,7 +21,7 @@ from .paper.warmup import lengths
 def cost(calls: Calls, **options: Any) -> Cost:
     """Estimate the time and memory that `fit` would take, without fitting.
 
-    The estimate is for two cores, and may be wrong by a factor of two or three.
+    The estimate is for two cores, and may be wrong by a factor of two.
 
     Parameters
     ----------
@@ -53,8 +53,11 @@ def cost(calls: Calls, **options: Any) -> Cost:
     plan = make_plan(calls, **{name: asked[name] for name in names})
     arrays, _, notes = prepare(calls, plan, asked["model"])
     cells, sizes = sum(array.size for array in arrays), calls.describe()
+    held = 3e-8 * sum(array.size for array in calls.spectrograms)  # GB, at the step at which they were read
     if asked["quick"]:
-        return Cost(5 + 2e-5 * cells, 15 + 1e-4 * cells, 0.5 + 1e-7 * cells, tuple(notes))
+        seconds = 10 + 7 * np.sqrt(min(len(sizes), 15)) + 0.15 * len(sizes) + 0.01 * len(calls)
+        drawn = 1000 * len(sizes) * len(shape_times(calls)) * len(calls.frequencies)
+        return Cost(seconds, 2 * seconds, 0.8 + held + 9e-9 * drawn + 1e-7 * cells, tuple(notes))
     kept = plan.chains * plan.draws * len(calls.frequencies)
     if not plan.exact:
         short_chains = 8 + plan.chains * plan.draws / KEPT
@@ -62,9 +65,9 @@ def cost(calls: Calls, **options: Any) -> Cost:
         start = 15 + 8 * np.sqrt(len(sizes))
         numbers = kept * (sizes["calls"].sum() / 3 + 4 * len(sizes) * len(shape_times(calls)))
         most = start + work * min(plan.max_draws / plan.draws, 3)
-        return Cost(start + work, most, 1 + 8e-9 * numbers + 1e-6 * cells / len(sizes), tuple(notes))
+        return Cost(start + work, most, 0.8 + held + 6e-9 * numbers + 1e-6 * cells / len(sizes), tuple(notes))
     slower = {"rotated": 3, "nngp": 60, "dense": 100}[plan.likelihood]
     sweep = plan.chains * slower * (0.004 * len(sizes) + 0.6e-6 * cells)
     numbers = kept * (8 * (sizes["calls"].max() + 100) + 2 * len(sizes) * sizes["median_frames"].max())
     least, most = (40 + sweep * (sum(lengths(plan.warmup)) + draws) for draws in (plan.draws, plan.max_draws))
-    return Cost(least, most, 1.3 + 8e-9 * numbers + 3e-6 * cells / len(sizes), tuple(notes))
+    return Cost(least, most, 1.3 + held + 8e-9 * numbers + 3e-6 * cells / len(sizes), tuple(notes))
