@@ -130,9 +130,10 @@ def replacing(folder: Path, results: Iterable[str]) -> Iterator[Path]:
         yield stage
         stale, ours = matching(folder, [*results, *map(glob.escape, files_in(stage))]), set[str]()
         if _is_same(folder, stage, "fit.nc", "summary.csv"):
-            command, ours = "files", set(stale)
+            command, ours, guessed = "files", set(stale), False
         else:
             command, patterns = _earlier_run(folder)
+            guessed = command == "files" and bool(matching(folder, patterns) - stale)
             stale |= matching(folder, patterns)
         if (folder / CLASSIFIED[0]).is_file() and stale & {*CLASSIFIED}:
             ours |= {*CLASSIFIED[:2]} if _is_same(folder, stage, *CLASSIFIED[:2]) else set()
@@ -143,16 +144,15 @@ def replacing(folder: Path, results: Iterable[str]) -> Iterator[Path]:
             for name in stale
             if Path(os.path.realpath(folder / name)) not in read or (stage / name).exists()
         }
-        if not meta.get("overwrite") and not all(
-            _is_rewritten(folder / name, stage / name) for name in stale - ours
-        ):
+        asked = meta.get("overwrite") and not guessed  # a guess at another job's files deletes none
+        if not asked and not all(_is_rewritten(folder / name, stage / name) for name in stale - ours):
             number = next(n for n in count(1) if not any(folder.glob(f"earlier/{n}-*")))
             archive = folder / "earlier" / f"{number}-{command}"
         swap(scratch, stale, archive)
     finally:
         abandon(scratch)
     if archive:
-        tell([f"{folder} held other results. They are now in {archive}. --overwrite would delete them."])
+        tell([f"{folder} held other results. They are now in {archive}, which you may delete."])
 
 # %% ../../nbs/cli/folders.ipynb #80bf9176
 def _from_folder(file: str, folder: Path) -> str:
