@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .background import SIXTHS, WIDTHS, Pilot
 from .filterbank import hertz
@@ -44,7 +44,9 @@ def _stands_out(pilots: Sequence[Pilot]) -> np.ndarray:
     if (out := usual & (changes | louder.filled(False))).any():
         return out
     spectrum = np.ma.masked_invalid([pilot.mean for pilot in pilots]).mean(axis=0).compressed()
-    out[calls > 0] = spectrum > median_filter(spectrum, 13, mode="mirror") + CONTRAST
+    # Not SciPy's median_filter, which in one dimension writes outside its array before 1.15.3.
+    around = sliding_window_view(np.pad(spectrum, 6, mode="reflect"), 13)
+    out[calls > 0] = spectrum > np.median(around, axis=1) + CONTRAST
     return out & usual if (out & usual).any() else calls > 0
 
 

@@ -134,7 +134,9 @@ def parse_dates(cells: pd.Series, table: str = "") -> pd.Series:
     if text.str.match(r"\d{8}").any():
         text = text.map(lambda cell: digit_date(cell) or cell).astype("string")
     if text.str.match(r"$|\d{4}-\d\d").all():  # quick, and it takes a month with no day
-        dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
+        # Every clock time is given a zone, since pandas 2 would lend it that of the row before.
+        zoned = text.str.replace(r"^([\d-]+[T ][\d:.]+)$", r"\1Z", regex=True)
+        dates = pd.to_datetime(zoned, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
         if dates.notna().eq(text != "").all():
             return dates
     distinct = text.drop_duplicates()
