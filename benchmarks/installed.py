@@ -21,7 +21,7 @@ import arviz, bioacgp
 print(len(arviz.summary(bioacgp.load("compositions/fit.nc").to_arviz(), var_names=["B"])), "coefficients;")
 print("rho", float(arviz.from_netcdf("shapes/fit.nc").posterior["rho"].mean()))
 """
-TESTS = "saved results platforms io_tables inputs_misleading inputs_rewritten"
+TESTS = "saved results scoring platforms io_tables inputs_misleading inputs_rewritten"
 SHORT = {
     "shapes": "--chains 2 --warmup 40 --draws 20 --max-draws 20",
     "density": "--bootstrap 5",

@@ -18,12 +18,15 @@ if version("jaxlib").startswith("0.10."):  # the samplers' compiler options, for
 
 
 def pytest_configure(config):
-    """Have one process fill librosa's cache before the workers start.
+    """Before the workers start, give each one thread of BLAS, and have one process fill librosa's cache.
+
+    OpenBLAS's threads spin while they wait, which triples some tests' time when every core is busy.
 
     Numba keeps a generalised ufunc in two files. If two processes write one each, every later call of it
     is a segmentation fault (https://github.com/numba/numba/issues/10128). librosa compiles them on import.
     """
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         code = "import librosa.core.audio, librosa.core.pitch, librosa.util.utils"
         subprocess.run([sys.executable, "-c", code], check=True, timeout=600)
 
@@ -37,6 +40,13 @@ QUICK = """test_layers test_interface test_chapters test_api.py::test_the_docstr
     test_inputs_misleading test_platforms test_lettering test_folders.py::test_a_file
     test_folders.py::test_a_second test_folders.py::test_a_kill test_folders.py::test_a_runs"""
 LONG = ["test_site", "test_notebooks", "test_shapes_end_to_end"]
+
+
+def pytest_ignore_collect(collection_path, config):
+    """The quick tier imports only its own files, since the others need more than the extra `test`."""
+    if config.option.markexpr == "quick" and collection_path.match("test_*.py"):
+        return not collection_path.name.startswith(tuple(own.split("::")[0] for own in QUICK.split())) or None
+    return None
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -75,7 +75,8 @@ def test_what_only_the_fit_would_refuse_is_found(line, cause, folder):
 
 
 def test_a_mistyped_option_is_answered_for_the_job_that_was_meant():
-    assert "'--threshold'" in check("detections.csv --mics mics.csv --treshold 130").stderr
+    said = check("detections.csv --mics mics.csv --treshold 130").stderr
+    assert re.search(r"No such option.*\(.*--threshold'?\??\)", said)
 
 
 @pytest.mark.parametrize(

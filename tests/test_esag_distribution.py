@@ -3,11 +3,12 @@
 import jax
 import numpy as np
 import pytest
+import scipy
 from scipy.special import gammaln, ndtri
 from scipy.stats import multivariate_normal, qmc
 
 import bioacgp as bg
-from bioacgp.esag import dispersion, model, orthant
+from bioacgp.esag import dispersion, likelihood, orthant
 
 
 def case(parts, seed=0):
@@ -45,7 +46,8 @@ def test_the_constant_of_three_parts_is_scipys():
     rng = np.random.default_rng(0)
     mu = rng.gamma(0.7, size=(30, 3)) + 1e-6
     V = np.array([bg.esag.matrix(own, rng.normal(size=2)) for own in mu])
-    exact = [multivariate_normal.cdf(m, cov=v, abseps=1e-6, releps=0, rng=rng) for m, v in zip(mu, V)]
+    seed = {} if scipy.__version__.startswith("1.15.") else {"rng": rng}  # 1.15 has a fixed seed of its own
+    exact = [multivariate_normal.cdf(m, cov=v, abseps=1e-6, releps=0, **seed) for m, v in zip(mu, V)]
     with jax.enable_x64(True):
         for logs in (jax.jit(orthant.log_orthant)(mu.T, V.T), bg.esag.log_constant(mu, V)):
             np.testing.assert_allclose(np.exp(np.asarray(logs)), exact, atol=1e-5, rtol=0)
@@ -64,7 +66,7 @@ def test_the_samplers_likelihood_is_the_public_density_even_at_zeros(parts):
     mu, V, scatter = case(parts)
     y = np.vstack([bg.esag.sample(mu, V, 5), np.eye(parts)])
     with jax.enable_x64(True):
-        ours = model.log_likelihood(np.tile(np.log(np.expm1(mu)), (len(y), 1)), scatter, y, True, False)
+        ours = likelihood.log_likelihood(np.tile(np.log(np.expm1(mu)), (len(y), 1)), scatter, y, True, False)
     np.testing.assert_allclose(ours, bg.esag.logpdf(y, mu, V), atol=2e-3)
 
 
