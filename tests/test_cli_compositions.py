@@ -65,7 +65,7 @@ def test_the_classifier_is_right_on_held_out_songs(data, tmp_path):
     source = data / "zebra-finch-song/G402_syll_df.csv"
     result = run("classify", source, source, "--skip-missing", "--out", tmp_path)
     model, shares = bg.load(tmp_path / "classifier.nc"), pd.read_csv(tmp_path / "shares.csv")
-    assert result.exit_code == 0 and model.accuracy >= 0.9 and model.confusion.sum(axis=None) > 70
+    assert result.exit_code == 0 and model.accuracy >= 0.9 and model.confusion.to_numpy().sum() > 70
     assert not any("too few recordings" in note for note in model.settings["notes"])
     labels = pd.read_csv(source)
     counted = pd.crosstab(labels["files"], labels["labels"], normalize="index")
