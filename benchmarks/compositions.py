@@ -203,7 +203,7 @@ def classifier(seeds: int) -> None:
     source = bg.datasets.fetch("zebra-finch-song") / "G402_syll_df.csv"
     for seed in range(seeds):
         began, model = time.perf_counter(), bg.esag.train(source, skip_missing=True, seed=seed)
-        right, total = np.trace(model.confusion), model.confusion.sum(axis=None)
+        right, total = np.trace(model.confusion), model.confusion.to_numpy().sum()
         print(f"Seed {seed}: {right} of {total} right, {time.perf_counter() - began:.0f} s")
     shares = model.shares(source, skip_missing=True)
     shares["hour"] = shares["file"].str.extract(r"\.(\d+)_")[0].astype(float) / 3.6e6

@@ -102,7 +102,7 @@ def classify(
     if not quiet:
         say(
             f"The classifier was right on {model.accuracy:.1%} of "
-            f"{model.confusion.sum(axis=None)} held-out calls."
+            f"{model.confusion.to_numpy().sum()} held-out calls."
         )
     _finish(shares, folder)
 
