@@ -35,9 +35,10 @@ SHORT = {
 @click.argument("source", type=click.Choice(["wheel", "git"]))
 @click.option("--python", default=sys.executable, help="The interpreter to make the environment with.")
 @click.option("--short", is_flag=True, help="Cut the samplers and the bootstrap short.")
+@click.option("--samplers", is_flag=True, help="Run only the demos of shapes and of compositions.")
 @click.option("--lowest", is_flag=True, help="Take each dependency at its lower bound, and not the newest.")
 @click.option("--tests", is_flag=True, help="Also run the tests that depend most on the libraries' versions.")
-def main(source: str, python: str, short: bool, lowest: bool, tests: bool) -> None:
+def main(source: str, python: str, short: bool, samplers: bool, lowest: bool, tests: bool) -> None:
     """Run the five demos and `bioacgp course`."""
     with tempfile.TemporaryDirectory() as scratch:
         own = {
@@ -72,10 +73,10 @@ def main(source: str, python: str, short: bool, lowest: bool, tests: bool) -> No
             run(programs / "python", "--version").strip(),
             *(line for line in run(pip, "freeze").split() if line.startswith(("jax=", "arviz=", "pandas="))),
         )
-        for job, options in SHORT.items():
+        for job in ("shapes", "compositions") if samplers else SHORT:
             began, said = (
                 time.perf_counter(),
-                run(bioacgp, "demo", job, "--out", job, *options.split() * short),
+                run(bioacgp, "demo", job, "--out", job, *SHORT[job].split() * short),
             )
             if not all(
                 Path(scratch, job, name).stat().st_size for name in ("summary.csv", "fit.nc", "report.html")

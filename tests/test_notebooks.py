@@ -1,5 +1,6 @@
 """Every notebook runs from top to bottom, in a process of its own, and the guides show full runs."""
 
+import gc
 import json
 import multiprocessing
 import os
@@ -26,6 +27,7 @@ else:
 def execute(path, log):
     from nbdev.test import test_nb
 
+    gc.freeze()  # or each full collection would walk through, and so copy, all the libraries
     os.chdir(FOLDER)
     os.environ["BIOACGP_QUICK"] = "1"
     with log.open("w") as file:
