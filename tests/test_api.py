@@ -30,7 +30,7 @@ def gaps(thing):
     if inspect.isclass(thing):
         if not issubclass(thing, Exception):
             own = [base for base in thing.__mro__ if base.__module__.startswith("bioacgp")]
-            fields = {name for base in own for name in vars(base).get("__annotations__", ())}
+            fields = {name for base in own for name in inspect.get_annotations(base)}
             found += sorted(
                 {name for name in fields if name[0] != "_"} - described(parts, "Parameters", "Attributes")
             )

@@ -26,7 +26,7 @@ def of_callable(name, thing):
                 yield f"{name}({'' if own.kind is own.KEYWORD_ONLY else f'{place}: '}{own.name})"
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
         for base in (own for own in thing.__mro__ if own.__module__.startswith("bioacgp")):
-            for member in {*vars(base), *vars(base).get("__annotations__", ())}:
+            for member in {*vars(base), *inspect.get_annotations(base)}:
                 if not member.startswith("_") and member != "restore":
                     yield from of_callable(f"{name}.{member}", getattr(thing, member, None))
 
