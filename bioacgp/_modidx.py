@@ -1252,6 +1252,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'bioacgp.esag.orthant.sobol_points': ('esag/orthant.html#sobol_points', 'bioacgp/esag/orthant.py')},
             'bioacgp.esag.plots': { 'bioacgp.esag.plots._index_of': ('esag/plots.html#_index_of', 'bioacgp/esag/plots.py'),
                                     'bioacgp.esag.plots._label': ('esag/plots.html#_label', 'bioacgp/esag/plots.py'),
+                                    'bioacgp.esag.plots._labels': ('esag/plots.html#_labels', 'bioacgp/esag/plots.py'),
                                     'bioacgp.esag.plots._legend': ('esag/plots.html#_legend', 'bioacgp/esag/plots.py'),
                                     'bioacgp.esag.plots._style': ('esag/plots.html#_style', 'bioacgp/esag/plots.py'),
                                     'bioacgp.esag.plots.plot_check': ('esag/plots.html#plot_check', 'bioacgp/esag/plots.py'),

@@ -46,7 +46,7 @@ def test_the_constant_of_three_parts_is_scipys():
     rng = np.random.default_rng(0)
     mu = rng.gamma(0.7, size=(30, 3)) + 1e-6
     V = np.array([bg.esag.matrix(own, rng.normal(size=2)) for own in mu])
-    seed = {} if scipy.__version__.startswith("1.15.") else {"rng": rng}  # 1.15 has a fixed seed of its own
+    seed = {} if scipy.__version__.startswith("1.15.") else {"rng": rng}  # 1.15 takes no generator
     exact = [multivariate_normal.cdf(m, cov=v, abseps=1e-6, releps=0, **seed) for m, v in zip(mu, V)]
     with jax.enable_x64(True):
         for logs in (jax.jit(orthant.log_orthant)(mu.T, V.T), bg.esag.log_constant(mu, V)):

@@ -71,10 +71,8 @@ def recorded(
     if counts:
         design = design._replace(counts=True)
         found.problems += not_counts(table, design, name)
-        totals, times = (
-            design.amounts(table).sum(axis=1),
-            f", multiplied by {design.total}," * bool(design.total),
-        )
+        totals = design.amounts(table).sum(axis=1)
+        times = f", multiplied by {design.total}," * bool(design.total)
         found.notes.append(
             f"The parts{times} are taken for counts, of {totals.min():,.0f} to {totals.max():,.0f} in a "
             "row, so rows "

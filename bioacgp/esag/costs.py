@@ -39,7 +39,7 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
     --------
     >>> made = bg.esag.simulate(sites=20)
     >>> print(bg.esag.cost(made.table, made.parts, coords=["east", "north"]))
-    roughly ... on two cores, and ... GB of memory
+    roughly ... on two cores, and 0.9 GB of memory
     """
     asked = with_defaults(fit, options)
     roles: tuple[str, ...] = "covariates", "coords", "uncertainty", "baseline", "categorical", "skip_bad"
@@ -50,10 +50,7 @@ def cost(table: Table, parts: Any, **options: Any) -> Cost:
         rows, design, asked["priors"], *(asked[name] for name in sampling), censored=asked["censored"]
     )[2]
     cells, latent = len(rows) * len(design.parts), bool(design.coords or design.random)
-    start, step = (
-        30 + (15 + 0.03 * len(rows)) * bool(design.coords),
-        plan.chains * cells * (6e-6 if latent else 3e-6),
-    )
-    step *= max(1, len(design.parts) / 5)
+    start = 30 + (15 + 0.03 * len(rows)) * bool(design.coords)
+    step = plan.chains * cells * (6e-6 if latent else 3e-6) * max(1, len(design.parts) / 5)
     least, most = (start + step * (plan.warmup + draws) for draws in (plan.draws, plan.max_draws))
     return Cost(least, most, 0.9 + 2e-5 * cells)

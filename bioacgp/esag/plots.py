@@ -34,15 +34,20 @@ def _style(number: int) -> dict[str, Any]:
     return {"color": LINES[number % len(LINES)], "marker": "os^vD"[number // len(LINES) % 5], "ms": 4}
 
 
+def _labels(names: Any) -> list[str]:
+    """Names as they are drawn: short, and told apart."""
+    short = short_labels(map(str, names))
+    return [as_text(short[str(name)]) for name in names]
+
+
 def _label(name: str, among: Any = ()) -> str:
-    """A name as it is drawn, told apart from the others of its kind."""
-    return as_text(short_labels(map(str, [*among, name]))[str(name)])
+    return _labels([*among, name])[-1]
 
 
 def _legend(ax: Axes, handles: list[Any], names: Any, title: str | None = None) -> None:
     ax.legend(
         handles,
-        [_label(name, names) for name in names],
+        _labels(names),
         title=title and _label(title),
         loc="upper left",
         bbox_to_anchor=(1, 1),
@@ -84,8 +89,8 @@ def plot_effects(fit: CompositionFit, ax: Axes | None = None) -> Axes:
         for pair in rows[["from", "to"]].values
     ]
     names = [
-        _label(name, rows["covariate"]) + as_text(f"\n{first} to {last}")
-        for name, (first, last) in zip(rows["covariate"], ends)
+        label + as_text(f"\n{first} to {last}")
+        for label, (first, last) in zip(_labels(rows["covariate"]), ends)
     ]
     ax.axvline(0, color=INK, lw=0.7)
     ax.set_yticks(range(len(rows)), names)
@@ -144,11 +149,7 @@ def plot_effect(
             at = np.arange(len(rows)) + 0.5 * ((number + 0.5) / len(curves) - 0.5)
             ax.vlines(at, rows["lower"], rows["upper"], style["color"])
             handles += ax.plot(at, rows["estimate"], ls="", **style)
-            ax.set_xticks(
-                range(len(rows)),
-                [_label(own, rows["value"]) for own in rows["value"]],
-                rotation=40 * (len(rows) > 4),
-            )
+            ax.set_xticks(range(len(rows)), _labels(rows["value"]), rotation=40 * (len(rows) > 4))
         else:
             ax.fill_between(
                 rows["value"], rows["lower"], rows["upper"], color=style["color"], alpha=0.2, lw=0
@@ -320,7 +321,8 @@ def plot_ternary(
         shares[:, chosen] if len(chosen) == 3 else np.c_[shares[:, chosen], 1 - shares[:, chosen].sum(axis=1)]
     )
     three, ax = three[three.sum(axis=1) > 0], axes(ax, (4, 3.7))
-    corners = triangle_axes(ax, [*(short_labels(names, 18)[names[k]] for k in chosen), "the rest"][:3])
+    short = short_labels(names, 18)
+    corners = triangle_axes(ax, [*(short[names[k]] for k in chosen), "the rest"][:3])
     dots = three / three.sum(axis=1, keepdims=True) @ corners
     ax.plot(*dots.T, "o", ms=4 if len(dots) < 400 else 1.5, mew=0, alpha=0.7, color=LINES[simulated])
     ax.set_title("Simulated" if simulated else "Observed")
